@@ -19,9 +19,9 @@ import torch
 from stable_baselines3 import PPO
 
 import mmq_gym
-from mmq_gym.evaluation.tables import Table
+from mmq_gym.engine.threads import available_cores
 from mmq_gym.learning.policies import StationPolicy
-from mmq_gym.network.threads import available_cores
+from mmq_gym.results.tables import Table
 from mmq_gym.versions import processor
 
 ENV = "MmwMuwAssoc-v0"

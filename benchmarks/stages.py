@@ -9,7 +9,7 @@ import numpy as np
 from mmq_gym import load_scenario
 from mmq_gym.envs import frame
 from mmq_gym.envs.simulator import Simulator
-from mmq_gym.evaluation.tables import Table
+from mmq_gym.results.tables import Table
 
 NETWORKS, EPISODES = 8, 40
 STAGES = {

@@ -5,11 +5,13 @@ import brings in neither numba, matplotlib nor torch.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from mmq_gym.errors import InputError, MissingExtraError
+from mmq_gym.moved import MovedModules
 
 if TYPE_CHECKING:
     from mmq_gym import baselines, matching
@@ -69,6 +71,8 @@ def _register(env_id: str, kind: str, scenario: str) -> None:
         kwargs={"scenario": scenario},
     )
 
+
+sys.meta_path.append(MovedModules())
 
 _register("MmwMuwAssoc-v0", "Association", "paper")
 _register("MmwMuwAssocUrban-v0", "Association", "urban")

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -12,6 +13,15 @@ class InputError(ValueError):
 
 class MissingExtraError(ImportError):
     """A feature needs an optional dependency that is not installed."""
+
+
+class InputWarning(UserWarning):
+    """Something given has no effect, or looks wrong. The message says what, and the way out."""
+
+
+def warn(message: str) -> None:
+    """Issue an InputWarning. Python's default filter shows each message once in a process."""
+    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def require_extra(extra: str, *modules: str) -> None:

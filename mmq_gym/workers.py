@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, TypeVar
 
+from mmq_gym.engine.threads import available_cores
 from mmq_gym.errors import InputError, require_extra
-from mmq_gym.network.threads import available_cores
 
 Result = TypeVar("Result")
 

@@ -12,8 +12,8 @@ import typer.main
 from support import ROOT
 
 from mmq_gym.cli import app, main
-from mmq_gym.evaluation.tables import Table
 from mmq_gym.learning.settings import TrainSettings
+from mmq_gym.results.tables import Table
 from mmq_gym.scenarios.settings import GROUPS, Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
-from mmq_gym.compiled import kernel, routine
+from mmq_gym.engine.claims import claim
+from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.envs.decoding import decode, top_quota
 from mmq_gym.envs.rewards import expected_reward
 from mmq_gym.network.association import associate
-from mmq_gym.network.claims import claim
 from mmq_gym.network.draws import SEARCH, Key, draw, stream_key
 from mmq_gym.network.handle import Network, network_at
 

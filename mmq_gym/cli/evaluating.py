@@ -71,7 +71,7 @@ def render(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write a GIF of one episode."""
-    from mmq_gym.plots.animation import write_gif
+    from mmq_gym.evaluation.animation import write_gif
     from mmq_gym.scenarios import load_scenario
 
     world = load_scenario(scenario, **parse_settings(changes))
@@ -86,10 +86,10 @@ def paper(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Regenerate the paper's six figures, and test its claims."""
-    from mmq_gym.evaluation.paper_claims import claims_table
-    from mmq_gym.evaluation.paper_experiments import run_experiments
-    from mmq_gym.evaluation.tables import terminal_text
-    from mmq_gym.plots.paper_figures import save_figures
+    from mmq_gym.paper.claims import claims_table
+    from mmq_gym.paper.experiments import run_experiments
+    from mmq_gym.paper.figures import save_figures
+    from mmq_gym.results.tables import terminal_text
 
     out = out or unused_path("results", "paper")
     require_writable(out, overwrite)

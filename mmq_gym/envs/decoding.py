@@ -1,9 +1,9 @@
 """From an action in [-1, 1] to whole-number quotas and linear biases."""
 
 from mmq_gym.arrays import Floats
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
+from mmq_gym.engine.vector_math import LOG2_PER_DB, ONE, clip, exp2, f32
 from mmq_gym.network.handle import Network
-from mmq_gym.network.vector_math import LOG2_PER_DB, ONE, clip, exp2, f32
 
 # Added, as a share of the range, before rounding down, so that float32 actions hit their quota.
 QUOTA_SLACK = 1e-6

@@ -3,17 +3,17 @@
 import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
-from mmq_gym.compiled import kernel
+from mmq_gym.engine.claims import claim
+from mmq_gym.engine.compiled import kernel
+from mmq_gym.engine.vector_math import ONE, clip
 from mmq_gym.envs.decoding import decode
 from mmq_gym.envs.observations import observe
 from mmq_gym.envs.rewards import record_reward
 from mmq_gym.network.association import assign, associate
-from mmq_gym.network.claims import claim
 from mmq_gym.network.handle import network_at
 from mmq_gym.network.measurement import measure
 from mmq_gym.network.population import advance, begin_episode
 from mmq_gym.network.transmission import transmit
-from mmq_gym.network.vector_math import ONE, clip
 
 MATCH, ASSIGN, TRANSMIT, ADVANCE, BEGIN, MEASURE, OBSERVE = (1 << bit for bit in range(7))
 

@@ -6,10 +6,10 @@ A station's *candidates* are the UEs whose best efficiency in its band is with i
 import numpy as np
 
 from mmq_gym.arrays import Floats
-from mmq_gym.compiled import inlined, routine
+from mmq_gym.engine.compiled import inlined, routine
+from mmq_gym.engine.vector_math import ONE, ZERO, Real, bits_of, clip, f32, from_bits, log2
 from mmq_gym.matching.quota_matching import first_choices
 from mmq_gym.network.handle import Network
-from mmq_gym.network.vector_math import ONE, ZERO, Real, bits_of, clip, f32, from_bits, log2
 
 TOP = 6
 FEATURES = (

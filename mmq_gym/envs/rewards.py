@@ -1,9 +1,9 @@
-"""The reward: a rate term, which the objective defines, less a balance term."""
+"""The reward: a rate term, which the objective defines, less a balance and a floor term."""
 
 import numpy as np
 
 from mmq_gym.arrays import Floats
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
 from mmq_gym.network.handle import Network
 from mmq_gym.network.state import PROPORTIONAL_FAIR, REQUIRED_RATE, SUM_RATE
 from mmq_gym.network.transmission import share_bandwidth, time_kept
@@ -46,13 +46,24 @@ def _balance_term(net: Network) -> float:
 
 
 @routine
+def _floor_term(net: Network, rate_bps: Floats) -> float:
+    """floor_weight × the mean over UEs of max(ln(floor_rate_bps / rate), 0)."""
+    config, total = net.config, 0.0
+    for m in range(len(rate_bps) if config.floor_weight > 0 else 0):
+        if net.active[m] and rate_bps[m] < config.floor_rate_bps:
+            total += max(np.log(config.floor_rate_bps / max(rate_bps[m], RATE_FLOOR_BPS)), 0.0)
+    return config.floor_weight * total / max(net.clock.num_active, 1)
+
+
+@routine
 def record_reward(net: Network) -> None:
     """Complete the outcome of the frame that was just transmitted."""
     outcome = net.outcome
     outcome.load_difference = _load_difference(net)
     outcome.rate_term = _rate_term(net, net.rate_bps)
     outcome.balance_term = _balance_term(net)
-    outcome.reward = outcome.rate_term - outcome.balance_term
+    outcome.floor_term = _floor_term(net, net.rate_bps)
+    outcome.reward = outcome.rate_term - outcome.balance_term - outcome.floor_term
 
 
 @routine
@@ -67,4 +78,4 @@ def expected_reward(net: Network) -> float:
     if config.band_switch_kept < 1 or config.handover_kept < 1:
         for m in range(len(chosen)):
             rate[m] *= time_kept(config, serving[m], chosen[m])
-    return _rate_term(net, rate) - _balance_term(net)
+    return _rate_term(net, rate) - _balance_term(net) - _floor_term(net, rate)

@@ -125,6 +125,14 @@ class Simulator(Networks):
         numbers = {key: outcome[key].copy() for key in INFO_NUMBERS}
         return numbers | {key: self[name].copy() for key, name in INFO_ARRAYS.items()}
 
+    def reward_and_info(self) -> tuple[float, dict[str, Any]]:
+        """The first network's last reward, and its `info` with Python numbers."""
+        reward, *numbers = self["outcome"].item(0)
+        info = dict(zip(INFO_NUMBERS, numbers))  # noqa: B905
+        for key, name in INFO_ARRAYS.items():
+            info[key] = self[name][0].copy()
+        return reward, info
+
     def _one_seed_each(self, seeds: Seeds) -> list[int | None]:
         if seeds is None:
             return [None] * self.size

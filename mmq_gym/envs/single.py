@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mmq_gym.arrays import Floats
 from mmq_gym.envs.actions import encode_action
 from mmq_gym.envs.rendering import RENDER_MODES, Renderer
-from mmq_gym.envs.simulator import INFO_ARRAYS, INFO_NUMBERS, Simulator
+from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
 from mmq_gym.scenarios import ScenarioLike, load_scenario
 
@@ -64,10 +64,7 @@ class AssociationEnv(gym.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         simulator = self.simulator
         observation = simulator.step(action, single=True)[0]
-        reward, *numbers = simulator["outcome"].item(0)
-        info = dict(zip(INFO_NUMBERS, numbers))  # noqa: B905
-        for key, name in INFO_ARRAYS.items():
-            info[key] = simulator[name][0].copy()
+        reward, info = simulator.reward_and_info()
         self._frames_left -= 1
         if self.render_mode == "human":
             self.render()

@@ -12,9 +12,10 @@ from mmq_gym.baselines.planner import Planner
 from mmq_gym.errors import InputError, unknown_name, whole_number
 from mmq_gym.evaluation.bound import bounded_frames, episode_bounds, require_bound
 from mmq_gym.evaluation.entrants import Entrant, entrants_from
-from mmq_gym.evaluation.playing import Record, batches, play
+from mmq_gym.evaluation.playing import batches, play
 from mmq_gym.evaluation.results import Results
 from mmq_gym.progress import progress_bars
+from mmq_gym.results.records import Record
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
 from mmq_gym.scenarios.export import describe
 from mmq_gym.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED

@@ -1,39 +1,16 @@
 """Playing episodes in batches. A batch depends only on its seeds, so it can run anywhere."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mmq_gym.arrays import Floats, Ints
+from mmq_gym.envs.metrics import frame_metrics
 from mmq_gym.errors import InputError
 from mmq_gym.evaluation.entrants import Entrant
-from mmq_gym.evaluation.metrics import METRICS, frame_metrics
+from mmq_gym.results.metrics import METRICS
+from mmq_gym.results.records import RATE_EDGES_BPS, Record
 from mmq_gym.scenarios import Scenario
-
-# The rate histogram: 20 bins a decade from 1 bit/s; the end bins take what lies beyond.
-RATE_EDGES_BPS = np.logspace(0, 12, 241)
 
 _MOST_NETWORKS = 50
 _MOST_LINKS = 2_000_000
-
-
-@dataclass(frozen=True)
-class Record:
-    """One policy's episodes. E is their number and F the frames in each."""
-
-    metrics: dict[str, Floats]  # each (E,)
-    frame_rewards: Floats  # (E, F)
-    ranked_loads: Floats  # (E, N) mean loads, busiest first within each band
-    rate_counts: Ints  # UE-frames in each bin of RATE_EDGES_BPS
-
-    @staticmethod
-    def join(parts: list["Record"]) -> "Record":
-        return Record(
-            {key: np.concatenate([part.metrics[key] for part in parts]) for key in METRICS},
-            np.concatenate([part.frame_rewards for part in parts]),
-            np.concatenate([part.ranked_loads for part in parts]),
-            np.sum([part.rate_counts for part in parts], axis=0),
-        )
 
 
 def batches(

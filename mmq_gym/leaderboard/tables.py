@@ -1,11 +1,11 @@
 """The leaderboard's tables."""
 
 from mmq_gym.baselines import BASELINES
-from mmq_gym.evaluation.metrics import METRICS
 from mmq_gym.evaluation.results import Results
-from mmq_gym.evaluation.tables import Table
 from mmq_gym.leaderboard.boards import Board
 from mmq_gym.leaderboard.rivals import DIRECT_PPO, MLP, PPO_ALONE
+from mmq_gym.results.metrics import METRICS
+from mmq_gym.results.tables import Table
 
 _SHOWN = ("sum_rate_bps", "load_difference", "p5_rate_bps", "geometric_mean_rate_bps", "handovers")
 _STATIC = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned", "a3-tuned")

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from mmq_gym.data.text import read_text
 from mmq_gym.errors import InputError
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.fields import setting
 from mmq_gym.scenarios.scenario import explain
-from mmq_gym.scenarios.settings import setting
-from mmq_gym.scenarios.text import read_text
 from mmq_gym.seeds import MAX_SEGMENTS, MAX_TRAINING_SEED
 
 FORMAT_VERSION = 1

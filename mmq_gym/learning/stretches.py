@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from mmq_gym.envs.metrics import frame_metrics
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
-from mmq_gym.evaluation.metrics import frame_metrics
 from mmq_gym.learning.agent_files import SavedAgent
 from mmq_gym.learning.archives import part
 from mmq_gym.learning.calibration import calibration

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmq_gym.arrays import Floats, Ints
-from mmq_gym.compiled import kernel, routine
+from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.errors import InputError
 from mmq_gym.matching.inputs import read_matrix, read_numbers, read_quotas, refuse_entries
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmq_gym.arrays import Array, Bools, Floats, Ints
-from mmq_gym.compiled import inlined, kernel
+from mmq_gym.engine.compiled import inlined, kernel
 from mmq_gym.matching.inputs import read_matrix, read_quotas
 
 _UNREACHED = complex(np.inf, 0.0)

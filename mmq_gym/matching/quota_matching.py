@@ -7,7 +7,7 @@ owns every buffer.
 import numpy as np
 
 from mmq_gym.arrays import Bools, Floats, Ints
-from mmq_gym.compiled import inlined, routine
+from mmq_gym.engine.compiled import inlined, routine
 
 # Up to here, counting each key's betters in a vector loop is quicker than merging.
 _COUNTING_SORT_LIMIT = 400

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
+from mmq_gym.engine.vector_math import ONE, f32
 from mmq_gym.matching.quota_matching import best_with_room, first_choices, master_list, pick_in_turn
 from mmq_gym.network.handle import Network
-from mmq_gym.network.vector_math import ONE, f32
 
 
 @routine

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats, Ints
-from mmq_gym.compiled import inlined, routine
-from mmq_gym.network.vector_math import Real, f32, to_normal_quantiles
+from mmq_gym.engine.compiled import inlined, routine
+from mmq_gym.engine.vector_math import Real, f32, to_normal_quantiles
 
 u32 = np.uint32
 u64 = np.uint64

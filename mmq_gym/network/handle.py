@@ -14,7 +14,7 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 from numba.np.arrayobj import populate_array
 
 from mmq_gym.arrays import Array, Ints
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
 from mmq_gym.network.state import OWN, SCRATCH, SHARED
 
 # In annotations: the attributes of a Network are the names in state.py.

@@ -1,11 +1,11 @@
 """What the UEs know of their links: LoS estimates, and the metrics that follow from them."""
 
-from mmq_gym.compiled import inlined, routine
+from mmq_gym.engine.compiled import inlined, routine
+from mmq_gym.engine.vector_math import ONE, Real, f32, shannon
 from mmq_gym.network.draws import WINDOW, count_los_slots, pair_index, random_bits, stream_key
 from mmq_gym.network.handle import Network
 from mmq_gym.network.propagation import next_changed_span, propagate, step_blockage
 from mmq_gym.network.state import AS_PRINTED, KNOWN, LANES, PER_SLOT, RATE, RSSI
-from mmq_gym.network.vector_math import ONE, Real, f32, shannon
 
 
 @routine

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
 from mmq_gym.network.draws import CROWDS, MOVE, Key, draw, normals, pair_index, stream_key
 from mmq_gym.network.handle import Network
 from mmq_gym.network.state import GAUSS_MARKOV, WAYPOINT

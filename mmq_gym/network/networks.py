@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
+from mmq_gym.engine.claims import new_queue
+from mmq_gym.engine.threads import available_cores, run_shared
 from mmq_gym.errors import InputError, whole_number
-from mmq_gym.network.claims import new_queue
 from mmq_gym.network.constants import shared_arrays
 from mmq_gym.network.handle import address_table
 from mmq_gym.network.state import LANES, OWN, SCRATCH, SCRATCH_ROWS
-from mmq_gym.network.threads import available_cores, run_shared
 from mmq_gym.scenarios import Scenario
 
 MAX_BATCH_LINKS = 200_000_000

@@ -2,7 +2,7 @@
 
 import math
 
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
 from mmq_gym.network.draws import (
     APPEAR,
     ARRIVE,

@@ -5,7 +5,19 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Floats
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
+from mmq_gym.engine.vector_math import (
+    LOG2_E,
+    LOG2_PER_DB,
+    ONE,
+    ZERO,
+    Real,
+    clip,
+    exp2,
+    f32,
+    log2,
+    to_normal_quantiles,
+)
 from mmq_gym.network.draws import (
     BLOCKAGE,
     LOS,
@@ -19,18 +31,6 @@ from mmq_gym.network.draws import (
 )
 from mmq_gym.network.handle import Network
 from mmq_gym.network.state import ALWAYS_LOS, GEOMETRIC, LANES, PER_SLOT
-from mmq_gym.network.vector_math import (
-    LOG2_E,
-    LOG2_PER_DB,
-    ONE,
-    ZERO,
-    Real,
-    clip,
-    exp2,
-    f32,
-    log2,
-    to_normal_quantiles,
-)
 
 _LG_PER_LOG2 = f32(np.log10(2))
 _CLEAR_WITHIN_M = f32(18)

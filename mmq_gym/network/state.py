@@ -34,7 +34,7 @@ CONFIG = _record(
         arrivals_per_frame leave_chance steady_ues crowd_share crowd_radius_m
         crowd_gather_radius_m crowd_speed_mps latest_track_start_s hysteresis_gain handover_kept
         band_switch_kept ping_pong_frames balance_weight required_rate_bps outage_rate_bps
-        total_bandwidth_hz bias_limit_db""",
+        total_bandwidth_hz bias_limit_db floor_rate_bps floor_weight""",
 )
 
 # Mean path loss is `intercept + slope * lg(distance)`; see path_loss.py for how they combine.
@@ -49,7 +49,7 @@ CLOCK = _record(u8="seed", i8="episode frame num_active", f8="track_start_s")
 
 # What the last frame gave, in the order of `info`.
 OUTCOME = _record(
-    f8="reward rate_term balance_term sum_rate_bps outage_share",
+    f8="reward rate_term balance_term floor_term sum_rate_bps outage_share",
     i8="load_difference handovers ping_pongs quota_shortfall active_ues",
 )
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Ints
-from mmq_gym.compiled import inlined, routine
+from mmq_gym.engine.compiled import inlined, routine
+from mmq_gym.engine.vector_math import ONE, f32, shannon
 from mmq_gym.network.draws import SLOTS, count_los_slots, pair_index, random_bits, stream_key
 from mmq_gym.network.handle import Network
 from mmq_gym.network.measurement import mean_over_states, refresh_power_metric
 from mmq_gym.network.state import AS_PRINTED, KNOWN, LANES, PER_SLOT, RATE
-from mmq_gym.network.vector_math import ONE, f32, shannon
 
 # Rows of the scratch array `ue_floats`. The first is by UE; the others list the UEs on mmW.
 _EFFICIENCY, _LOS, _NLOS, _PROBABILITY, _LOS_SHARE = np.arange(5)

@@ -6,20 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mmq_gym.evaluation.metrics import METRICS
-from mmq_gym.evaluation.playing import RATE_EDGES_BPS
-from mmq_gym.evaluation.results import Results
 from mmq_gym.plots.style import BLACK, GREY, add_legend, literal, look, new_axes
+from mmq_gym.results.comparison import Comparison
+from mmq_gym.results.metrics import METRICS
+from mmq_gym.results.records import RATE_EDGES_BPS
 
 _POINT: dict[str, Any] = {"linestyle": "", "markersize": 7}
 
 
-def _series(results: Results) -> list[tuple[str, dict[str, Any]]]:
+def _series(results: Comparison) -> list[tuple[str, dict[str, Any]]]:
     """Each policy's label and its look, which is the same in all plots."""
     return [(name, look(i) | {"label": literal(name)}) for i, name in enumerate(results.records)]
 
 
-def paired_differences(results: Results) -> Axes:
+def paired_differences(results: Comparison) -> Axes:
     labels = list(results.records)
     title = f"reward, less that of {literal(results.reference)}"
     axes = new_axes(title, "", (7.5, 1.1 + 0.3 * len(labels)))
@@ -32,7 +32,7 @@ def paired_differences(results: Results) -> Axes:
     return axes
 
 
-def trade(results: Results, across: str, up: str = "sum_rate_bps") -> Axes:
+def trade(results: Comparison, across: str, up: str = "sum_rate_bps") -> Axes:
     """One metric against another, with a point for each policy."""
     axes = new_axes(METRICS[across].label, METRICS[up].label)
     lows = []
@@ -46,7 +46,7 @@ def trade(results: Results, across: str, up: str = "sum_rate_bps") -> Axes:
     return axes
 
 
-def rate_distribution(results: Results) -> Axes:
+def rate_distribution(results: Comparison) -> Axes:
     axes = new_axes("a UE's rate, Mbit/s", "share of UEs at or below it")
     edges, shown = RATE_EDGES_BPS[1:] / 1e6, np.zeros(len(RATE_EDGES_BPS) - 1, bool)
     for label, style in _series(results):
@@ -61,7 +61,7 @@ def rate_distribution(results: Results) -> Axes:
     return axes
 
 
-def ranked_loads(results: Results) -> Axes:
+def ranked_loads(results: Comparison) -> Axes:
     axes = new_axes("stations, busiest first: mmW on the left, µW on the right", "mean load, UEs")
     mmw = results.scenario["num_mmw"]
     for label, style in _series(results):
@@ -73,7 +73,7 @@ def ranked_loads(results: Results) -> Axes:
     return axes
 
 
-def learning_curves(results: Results) -> Axes:
+def learning_curves(results: Comparison) -> Axes:
     axes = new_axes("env steps, thousands", "validation reward, in its training scenario")
     stages = False
     for label, style in _series(results):

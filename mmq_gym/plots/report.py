@@ -5,12 +5,12 @@ from importlib import resources
 
 import jinja2
 
-from mmq_gym.evaluation.results import Results
 from mmq_gym.plots import comparison
 from mmq_gym.plots.style import image_bytes
+from mmq_gym.results.comparison import Comparison
 
 
-def report_html(results: Results) -> str:
+def report_html(results: Comparison) -> str:
     plots = {
         "Paired differences in reward": comparison.paired_differences(results),
         "Sum rate against balance": comparison.trade(results, "load_difference"),

@@ -1,6 +1,6 @@
 """Scenarios: their settings, the presets, and the files that users bring."""
 
-from mmq_gym.scenarios.readers import read_positions, read_sites, read_tracks
+from mmq_gym.data.readers import read_positions, read_sites, read_tracks
 from mmq_gym.scenarios.scenario import Scenario
 from mmq_gym.scenarios.toml_files import PRESETS, ScenarioLike, load_scenario
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Bools, Floats
+from mmq_gym.data.readers import Sites, Tracks, read_positions, read_sites, read_tracks
 from mmq_gym.errors import InputError
-from mmq_gym.scenarios.readers import Sites, Tracks, read_positions, read_sites, read_tracks
 from mmq_gym.scenarios.settings import Settings
 
 # The settings that a Layout is made from.

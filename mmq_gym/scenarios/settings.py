@@ -1,29 +1,31 @@
 """Every setting of a scenario, with its range. The defaults are the paper's Table I."""
 
 from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from mmq_gym.scenarios.fields import (
+    Bandwidth,
+    Count,
+    Decibels,
+    Exponent,
+    Frequency,
+    Group,
+    Height,
+    Length,
+    Loss,
+    NonNegative,
+    Positive,
+    Share,
+    Speed,
+    Spread,
+    setting,
+)
+from mmq_gym.scenarios.file_settings import FileSettings
 
 MAX_UES = 100_000
 MAX_STATIONS_PER_BAND = 10_000
 MAX_LINKS = 50_000_000
 
-Decibels = Annotated[float, Field(ge=-100, le=100)]
-Spread = Annotated[float, Field(ge=0, le=30)]
-Exponent = Annotated[float, Field(gt=0, le=8)]
-Loss = Annotated[float, Field(ge=0, le=200)]
-Frequency = Annotated[float, Field(ge=1e8, le=1e12)]
-Bandwidth = Annotated[float, Field(ge=1e3, le=1e12)]
-Height = Annotated[float, Field(ge=0, le=1e4)]
-Length = Annotated[float, Field(gt=0, le=1e6)]
-Speed = Annotated[float, Field(ge=0, le=1e3)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Count = Annotated[int, Field(ge=0, le=10**9)]
 PathLoss = Literal["log-distance", "umi", "uma"] | Callable[..., Any]
 
 # The first setting of each group, for headings in scenario files.
@@ -41,33 +43,16 @@ GROUPS = {
 }
 
 
-def setting(default: Any, meaning: str, **limits: Any) -> Any:
-    """A field with the description that files and docs show."""
-    return Field(default, description=meaning, **limits)
-
-
-class Settings(BaseModel):
-    """The fields of `Scenario`, each checked on its own."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class _Size(Group):
     num_ues: int = setting(100, "UEs; with arrivals, the most at one time", ge=1, le=MAX_UES)
     num_mmw: int = setting(10, "mmW stations", ge=0, le=MAX_STATIONS_PER_BAND)
     num_muw: int = setting(10, "µW stations", ge=0, le=MAX_STATIONS_PER_BAND)
     radius_m: Length = setting(1000.0, "radius of the disc on which stations and UEs are drawn")
     centre_m: tuple[float, float] = setting((0.0, 0.0), "centre of that disc; files set both")
 
-    sites: Path | None = setting(None, "CSV of station sites; sets num_mmw and num_muw")
-    users: Path | None = setting(None, "CSV of UE positions; a smaller num_ues samples it")
-    tracks: Path | None = setting(None, "CSV of recorded tracks to replay; sets num_ues")
-    mmw_share: Share | None = setting(None, "share of sites that are mmW, spread over the rows")
-    mmw_radios: tuple[str, ...] | None = setting(None, 'radios that are mmW, such as ["NR"]')
-    origin: (
-        tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
-        | None
-    ) = setting(None, "[latitude, longitude] of x = y = 0; unset, the middle of the sites")
-    crop_radius_m: Length | None = setting(None, "keep only the rows this close to x = y = 0")
-    random_track_start: bool = setting(False, "start each episode at a random time in the tracks")
+
+class Settings(FileSettings, _Size):
+    """The fields of `Scenario`."""
 
     mmw_power_dbm: Decibels | tuple[Decibels, ...] = setting(30.0, "mmW transmit power")
     muw_power_dbm: Decibels | tuple[Decibels, ...] = setting(30.0, "µW transmit power")
@@ -162,13 +147,8 @@ class Settings(BaseModel):
         None, "cost of imbalance; unset, 0.5 for sum-rate and 0 for other objectives", le=1e6
     )
     required_rate_bps: Positive = setting(50e6, "the rate that the required-rate objective counts")
+    floor_rate_bps: Positive = setting(50e6, "the rate below which floor_weight charges for a UE")
+    floor_weight: NonNegative = setting(
+        0.0, "cost of the mean of max(ln(floor_rate_bps / rate), 0) over the UEs", le=1e6
+    )
     outage_rate_bps: Positive = setting(1e6, "a UE below this rate is in outage")
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _plain(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
-            raise ValueError("it is not a true-or-false setting")
-        return value

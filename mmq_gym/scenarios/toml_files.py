@@ -5,14 +5,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from mmq_gym.data.text import read_text
 from mmq_gym.errors import InputError, unknown_name
 from mmq_gym.scenarios.scenario import Scenario, SettingError
 from mmq_gym.scenarios.settings import GROUPS, Settings
-from mmq_gym.scenarios.text import read_text
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 4 * 2**20
-PRESETS = ("paper", "urban", "hotspot", "campus")
+PRESETS = ("paper", "urban", "hotspot", "campus", "paper-floor")
 
 ScenarioLike = str | Path | Scenario
 

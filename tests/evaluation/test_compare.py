@@ -11,7 +11,7 @@ from support import SMALL
 
 from mmq_gym import InputError, baselines, evaluate
 from mmq_gym.evaluation.results import Results
-from mmq_gym.evaluation.statistics import mean_interval, relative_gain
+from mmq_gym.results.statistics import mean_interval, relative_gain
 
 
 def test_metrics_equal_a_loop_over_the_env():

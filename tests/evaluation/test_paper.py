@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mmq_gym.baselines.static import Mmq, MmqRandom
-from mmq_gym.evaluation.paper_experiments import Sweep, bias_sweep, plain_run, quota_sweep
+from mmq_gym.paper.experiments import Sweep, bias_sweep, plain_run, quota_sweep
 
 NETWORKS = 10_000  # with 2,000, chance alone moves a load difference by 2%
 

@@ -8,8 +8,8 @@ from PIL import Image
 from support import SMALL, idle, started
 
 from mmq_gym import InputError, load_scenario
+from mmq_gym.evaluation.animation import write_gif
 from mmq_gym.network.snapshot import Snapshot
-from mmq_gym.plots.animation import write_gif
 from mmq_gym.plots.network_view import lay_out
 
 

@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from mmq_gym.arrays import Ints
-from mmq_gym.network.claims import is_complete
+from mmq_gym.engine.claims import is_complete
 
 
 def available_cores() -> int:

@@ -9,9 +9,9 @@ from datetime import datetime
 import numpy as np
 
 from mmq_gym.arrays import Floats
+from mmq_gym.data.columns import BANDS, plain
+from mmq_gym.data.tables import Batch, Table
 from mmq_gym.errors import InputError
-from mmq_gym.scenarios.columns import BANDS, plain
-from mmq_gym.scenarios.tables import Batch, Table
 
 # Lowest value, highest value, and what to write.
 _RANGES = {

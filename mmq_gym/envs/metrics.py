@@ -1,35 +1,11 @@
 """What is measured in each frame. An episode's value is the mean over its frames."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mmq_gym.arrays import Floats
 from mmq_gym.envs.rewards import RATE_FLOOR_BPS
 from mmq_gym.envs.simulator import Simulator
-
-
-class Metric(NamedTuple):
-    """How to show a metric: values are divided by `scale` to be in the label's unit."""
-
-    label: str
-    scale: float
-    digits: int
-
-
-METRICS = {
-    "reward": Metric("reward", 1, 3),
-    "sum_rate_bps": Metric("sum rate, Gbit/s", 1e9, 2),
-    "load_difference": Metric("load difference", 1, 2),
-    "p5_rate_bps": Metric("5th-percentile rate, Mbit/s", 1e6, 2),
-    "geometric_mean_rate_bps": Metric("geometric-mean rate, Mbit/s", 1e6, 1),
-    "jain_index": Metric("Jain's index", 1, 3),
-    "muw_share": Metric("on µW, %", 0.01, 1),
-    "outage_share": Metric("outage, %", 0.01, 1),
-    "handovers": Metric("handovers a frame", 1, 2),
-    "ping_pongs": Metric("ping-pongs a frame", 1, 2),
-    "quota_shortfall": Metric("quota shortfall", 1, 2),
-}
+from mmq_gym.results.metrics import METRICS
 
 
 def frame_metrics(simulator: Simulator) -> dict[str, Floats]:

@@ -10,17 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mmq_gym.arrays import Floats
-from mmq_gym.evaluation.paper_experiments import (
+from mmq_gym.files import csv_text, write_atomically
+from mmq_gym.paper.experiments import (
     BIASES_DB,
     STATIONS_PER_BAND,
     UE_COUNTS,
     Experiments,
 )
-from mmq_gym.evaluation.statistics import mean_interval
-from mmq_gym.evaluation.tables import Table
-from mmq_gym.files import csv_text, write_atomically
 from mmq_gym.plots.network_view import lay_out
 from mmq_gym.plots.style import add_legend, image_bytes, look, new_axes
+from mmq_gym.results.statistics import mean_interval
+from mmq_gym.results.tables import Table
 
 Rows = list[Sequence[object]]
 Drawn = tuple[Any, Sequence[str], Rows]  # the figure, and its table's header and rows

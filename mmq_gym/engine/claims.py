@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from mmq_gym.arrays import Ints
-from mmq_gym.compiled import routine
+from mmq_gym.engine.compiled import routine
 from mmq_gym.network.handle import use_scratch
 
 # A row: the part's next network and its end, and how many networks its thread has claimed and

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from mmq_gym.arrays import Array, Bools, Floats, Ints
-from mmq_gym.errors import InputError
-from mmq_gym.scenarios.cells import Parser
-from mmq_gym.scenarios.coordinates import bounding_box_centre, project_m
-from mmq_gym.scenarios.plausibility import (
+from mmq_gym.data.cells import Parser
+from mmq_gym.data.coordinates import bounding_box_centre, project_m
+from mmq_gym.data.plausibility import (
     check_area,
     check_metres,
     check_placeholders,
     check_rising,
     check_seconds,
 )
-from mmq_gym.scenarios.tables import Batch, Table
+from mmq_gym.data.tables import Batch, Table
+from mmq_gym.errors import InputError
 
 Origin = tuple[float, float]
 _Columns = dict[str, Array]

@@ -48,7 +48,7 @@ def inlined(function: Function) -> Function:
 
 
 def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
-    path = Path(__file__).parent.parent.joinpath(*module.split(".")).with_suffix(".py")
+    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
     if module not in found and path.is_file():
         found[module] = path.read_bytes()
         for name in _IMPORT.findall(found[module]):

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mmq_gym.arrays import Ints
-from mmq_gym.errors import InputError
-from mmq_gym.scenarios.columns import (
+from mmq_gym.data.columns import (
     COORDINATES,
     SPELLINGS,
     find_columns,
@@ -19,7 +18,8 @@ from mmq_gym.scenarios.columns import (
     is_misspelt,
     plain,
 )
-from mmq_gym.scenarios.text import text_blocks
+from mmq_gym.data.text import text_blocks
+from mmq_gym.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
 MAX_ROWS = 20_000_000

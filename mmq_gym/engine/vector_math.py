@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from mmq_gym.arrays import Floats
-from mmq_gym.compiled import inlined, routine
+from mmq_gym.engine.compiled import inlined, routine
 
 f32 = np.float32
 Real = Any  # a float32 scalar

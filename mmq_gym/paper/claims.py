@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmq_gym.evaluation.paper_experiments import (
+from mmq_gym.paper.experiments import (
     BIASES_DB,
     C_TH,
     STATIONS_PER_BAND,
@@ -17,8 +17,8 @@ from mmq_gym.evaluation.paper_experiments import (
     Experiments,
     Sweep,
 )
-from mmq_gym.evaluation.statistics import Estimate, mean_interval, relative_gain, relative_shortfall
-from mmq_gym.evaluation.tables import Table
+from mmq_gym.results.statistics import Estimate, mean_interval, relative_gain, relative_shortfall
+from mmq_gym.results.tables import Table
 
 TOLERANCE = 0.05
 

@@ -17,9 +17,9 @@ from mmq_gym.envs.actions import encode_action
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import whole_number
-from mmq_gym.evaluation.statistics import mean_interval
 from mmq_gym.network.snapshot import Snapshot
 from mmq_gym.progress import progress_bars
+from mmq_gym.results.statistics import mean_interval
 from mmq_gym.scenarios import Scenario
 from mmq_gym.seeds import DEFAULT_EVALUATION_SEED, TUNING_SEED
 

@@ -1,0 +1,1 @@
+"""Readers of sites, user positions, tracks and radio maps."""

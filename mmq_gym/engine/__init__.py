@@ -1,0 +1,1 @@
+"""Compiling, array handles, threads, random draws and vector maths. It knows nothing of radio."""
