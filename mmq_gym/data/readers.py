@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -74,6 +74,7 @@ class Tracks:
         positions_m: (samples, 2) metres east and north.
         origin: The latitude and longitude at (0, 0), or None for a file in metres.
         cropped: How many rows the crop left out.
+        gap_after: (samples,) whether the UE is absent between a sample and its track's next.
     """
 
     names: tuple[str, ...]
@@ -82,6 +83,11 @@ class Tracks:
     positions_m: Floats
     origin: Origin | None
     cropped: int
+    gap_after: Bools = field(default_factory=lambda: np.zeros(0, bool))
+
+    def __post_init__(self) -> None:
+        if len(self.gap_after) == 0:
+            object.__setattr__(self, "gap_after", np.zeros(len(self.time_s), bool))
 
 
 def read_sites(
@@ -149,11 +155,10 @@ def read_tracks(
     """
     check_area(origin, crop_radius_m)
     table = Table(Path(path), ("user", "time_s"))
-    for field in ("user", "time_s"):
-        if field not in table.titles:
+    for name in ("user", "time_s"):
+        if name not in table.titles:
             raise InputError(
-                f"{table.where}: there is no {field} column; "
-                "tracks need user, time_s and a position"
+                f"{table.where}: there is no {name} column; tracks need user, time_s and a position"
             )
     parser = Parser(table)
     index_of: dict[str, int] = {}

@@ -14,6 +14,9 @@ class FileSettings(Group):
     tracks: Path | None = setting(None, "CSV of recorded tracks to replay; sets num_ues")
     mmw_share: Share | None = setting(None, "share of sites that are mmW, spread over the rows")
     mmw_radios: tuple[str, ...] | None = setting(None, 'radios that are mmW, such as ["NR"]')
+    site_cells: bool = setting(
+        False, "join the rows on one mast into a site, and use their azimuth, tilt and carrier"
+    )
     origin: (
         tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
         | None

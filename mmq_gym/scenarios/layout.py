@@ -5,13 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.arrays import Array, Bools, Floats
+from mmq_gym.arrays import Array, Bools, Floats, Ints
 from mmq_gym.data.readers import Sites, Tracks, read_positions, read_sites, read_tracks
 from mmq_gym.errors import InputError
 from mmq_gym.scenarios.settings import Settings
 
 # The settings that a Layout is made from.
-FILE_SETTINGS = ("sites", "users", "tracks", "mmw_share", "mmw_radios", "origin", "crop_radius_m")
+FILE_SETTINGS = (
+    "sites",
+    "users",
+    "tracks",
+    "mmw_share",
+    "mmw_radios",
+    "origin",
+    "crop_radius_m",
+    "site_cells",
+)
 STATION_COLUMNS = ("power_dbm", "bandwidth_hz", "height_m", "max_quota")
 
 
@@ -27,6 +36,7 @@ class Layout:
     cropped: int = 0
     centre_m: tuple[float, float] = (0.0, 0.0)
     reach_m: float | None = None  # from the centre to the farthest point
+    site_of_station: Ints | None = None  # (N,), with site_cells; no site is in both bands
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._content() == other._content()
