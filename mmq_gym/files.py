@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import uuid
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -54,3 +55,14 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
             for cell in row
         )
     return out.getvalue()
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """For each of a user's names, a different stem that is safe in a file's name on any system."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"[^a-z0-9_]+", "-", name.lower())[:60].strip("-") or "metric"
+        while stem in stems.values():
+            stem += "_"
+        stems[name] = stem
+    return stems

@@ -28,12 +28,15 @@ def format_header(kind: str, version: int) -> dict[str, Any]:
     return {"format": f"mmq-gym {kind}", "format_version": version}
 
 
-def check_format(path: Path, header: Any, kind: str, version: int) -> None:
-    """Raise unless `header` starts a file of this kind and version."""
+def check_format(
+    path: Path, header: Any, kind: str, version: int, oldest: int | None = None
+) -> int:
+    """The version of a file of this kind. It must be `version`, or from `oldest` up to that."""
     if not isinstance(header, dict) or header.get("format") != f"mmq-gym {kind}":
         raise InputError(f"{path} is not an mmq-gym {kind} file; check the path")
-    if header.get("format_version") != version:
+    if header.get("format_version") not in range(oldest or version, version + 1):
         raise InputError(
             f"{path} has format version {header.get('format_version')!r}, but this mmq-gym reads "
             f"{version}; upgrade mmq-gym"
         )
+    return int(header["format_version"])

@@ -1,6 +1,7 @@
 """A comparison, and its files."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,37 +11,42 @@ import numpy as np
 from mmq_gym.errors import InputError
 from mmq_gym.files import csv_text, refuse_overwrite, write_atomically
 from mmq_gym.results.comparison import Comparison
-from mmq_gym.results.metrics import METRICS
 from mmq_gym.results.records import Record
 from mmq_gym.versions import check_format, format_header
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Results(Comparison):
     """What `evaluate` returns: a `Comparison` that can be saved and loaded."""
 
     def save(self, folder: str | Path, overwrite: bool = False) -> Path:
-        """Write results.json, summary.csv, episodes.csv and report.html, and return the last."""
-        from mmq_gym.plots.report import report_html
+        """Write results.json, summary.csv, episodes.csv, each plot as PDF and PNG under plots/,
+        and report.html. Return the last."""
+        from mmq_gym.plots.report import report_files
 
         refuse_overwrite(folder, overwrite)
-        summary = _plain(self.summary())
-        stored = format_header("results", FORMAT_VERSION) | {"summary": summary} | asdict(self)
+        self.save_json(Path(folder, "results.json"))
         episodes = [
             (label, self.seed + index, *values)
             for label, record in self.records.items()
-            for index, values in enumerate(_plain(np.column_stack(list(record.metrics.values()))))
+            for index, values in enumerate(
+                np.column_stack([*map(record.samples, self.metrics)]).tolist()
+            )
         ]
-        write_atomically(Path(folder, "results.json"), json.dumps(_plain(stored), allow_nan=False))
+        write_atomically(Path(folder, "summary.csv"), csv_of_rows(self.summary()))
         write_atomically(
-            Path(folder, "summary.csv"), csv_text([*summary[0]], ([*r.values()] for r in summary))
+            Path(folder, "episodes.csv"),
+            csv_text(["policy", "seed", *self.metrics], plain(episodes)),
         )
-        write_atomically(
-            Path(folder, "episodes.csv"), csv_text(["policy", "seed", *METRICS], episodes)
-        )
-        write_atomically(Path(folder, "report.html"), report_html(self))
+        for name, content in report_files(self).items():
+            write_atomically(Path(folder, name), content)
         return Path(folder, "report.html")
+
+    def save_json(self, path: Path) -> None:
+        """Write the one file that `load` needs."""
+        stored = format_header("results", FORMAT_VERSION) | {"summary": self.summary()}
+        write_atomically(path, json.dumps(plain(stored | asdict(self)), allow_nan=False))
 
     @staticmethod
     def load(folder: str | Path) -> "Results":
@@ -48,7 +54,8 @@ class Results(Comparison):
         path = Path(folder, "results.json")
         try:
             stored = json.loads(path.read_bytes())
-            check_format(path, stored, "results", FORMAT_VERSION)
+            if check_format(path, stored, "results", FORMAT_VERSION, oldest=1) == 1:
+                stored["scenario_hash"] = None
             fields = {name: stored[name] for name in Results.__dataclass_fields__}
             fields["records"] = {
                 label: _record(**part) for label, part in stored["records"].items()
@@ -69,12 +76,19 @@ def _record(metrics: dict[str, Any], **arrays: Any) -> Record:
     return Record(floats, **{name: np.array(values) for name, values in arrays.items()})
 
 
-def _plain(value: Any) -> Any:
-    """JSON's own types, with None for NaN."""
+def csv_of_rows(rows: list[dict[str, Any]]) -> str:
+    """A CSV table of rows that have the same keys."""
+    return csv_text([*rows[0]], ([*row.values()] for row in plain(rows)))
+
+
+def plain(value: Any) -> Any:
+    """JSON's own types, with None for NaN and text for an infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | list):
-        return [
-            _plain(item) for item in (value.tolist() if isinstance(value, np.ndarray) else value)
-        ]
-    return None if value != value else value
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator
 
 from mmq_gym.plots.style import BLACK, GREY, add_legend, literal, look, new_axes
 from mmq_gym.results.comparison import Comparison
-from mmq_gym.results.metrics import METRICS
 from mmq_gym.results.records import RATE_EDGES_BPS
 
 _POINT: dict[str, Any] = {"linestyle": "", "markersize": 7}
@@ -19,12 +18,12 @@ def _series(results: Comparison) -> list[tuple[str, dict[str, Any]]]:
     return [(name, look(i) | {"label": literal(name)}) for i, name in enumerate(results.records)]
 
 
-def paired_differences(results: Comparison) -> Axes:
-    labels = list(results.records)
-    title = f"reward, less that of {literal(results.reference)}"
+def paired_differences(results: Comparison, metric: str = "reward") -> Axes:
+    labels, shown = list(results.records), results.style(metric)
+    title = f"{literal(shown.label)}, less that of {literal(results.reference)}"
     axes = new_axes(title, "", (7.5, 1.1 + 0.3 * len(labels)))
     for place, (label, style) in enumerate(_series(results)):
-        mean, low, _ = results.difference(label)
+        mean, low, _ = np.divide(results.difference(label, metric), shown.scale)
         axes.errorbar(mean, place, xerr=mean - low, capsize=3, **style | _POINT)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_yticks(range(len(labels)), map(literal, labels))
@@ -34,13 +33,14 @@ def paired_differences(results: Comparison) -> Axes:
 
 def trade(results: Comparison, across: str, up: str = "sum_rate_bps") -> Axes:
     """One metric against another, with a point for each policy."""
-    axes = new_axes(METRICS[across].label, METRICS[up].label)
+    shown = {key: results.style(key) for key in (across, up)}
+    axes = new_axes(literal(shown[across].label), literal(shown[up].label))
     lows = []
     for label, style in _series(results):
-        x, y = (np.divide(results.estimate(label, k), METRICS[k].scale) for k in (across, up))
+        x, y = (np.divide(results.estimate(label, k), shown[k].scale) for k in (across, up))
         axes.errorbar(x[0], y[0], y[0] - y[1], x[0] - x[1], **style | _POINT)
         lows.append(x[0])
-    if across.endswith("_bps") and min(lows) > 0 and max(lows) > 30 * min(lows):
+    if across.endswith(("_bps", "_s")) and min(lows) > 0 and max(lows) > 30 * min(lows):
         axes.set_xscale("log")
     add_legend(axes)
     return axes
@@ -52,7 +52,7 @@ def rate_distribution(results: Comparison) -> Axes:
     for label, style in _series(results):
         counts = results.records[label].rate_counts
         shares = counts.cumsum() / max(counts.sum(), 1)
-        axes.semilogx(edges, shares, markevery=(len(axes.lines) % 12, 12), ms=4, **style)
+        axes.semilogx(edges, shares, markevery=(len(axes.lines) % 12, 12), ms=5, **style)
         shown |= (shares > 0.005) & (shares < 0.9999)
     if shown.any():
         axes.set_xlim(edges[shown][0] / 2, edges[shown][-1] * 2)

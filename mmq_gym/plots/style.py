@@ -1,8 +1,9 @@
-"""Colours and helpers that all pictures share. Nothing here touches matplotlib's global state."""
+"""Colours and helpers that all pictures share. matplotlib's global state is left as it was."""
 
 import io
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,17 +11,27 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, BLACK, GREY = "#56B4E9", "#CC79A7", "#000000", "#777777"
 
-_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK)
-_MARKERS = "os^DvP*X<>"
-_DASHES = ("-", "--", "-.", ":")
+# Twelve series differ in colour, in marker and in dashes, so any one of the three tells them apart.
+_COLOURS = (
+    *(BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK),
+    *("#882255", "#999933", "#332288", "#8C564B", "#888888"),
+)
+_MARKERS = "os^DvP*X<>pd"
+_DASHES = (
+    *("-", "--", "-.", ":"),
+    *((0, dashes) for dashes in [(8, 2), (3, 1, 1, 1, 1, 1), (1, 3), (8, 2, 2, 2), (2, 2)]),
+    *((0, dashes) for dashes in [(4, 4), (1, 1, 1, 4), (4, 1, 4, 4)]),
+)
 
 
 def look(index: int) -> dict[str, Any]:
     """The colour, marker and dashes of the series with this index."""
+    lap, place = divmod(index, len(_COLOURS))
     return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
+        "color": _COLOURS[place],
+        "marker": _MARKERS[(place + lap) % len(_MARKERS)],
+        "linestyle": _DASHES[(place + 2 * lap) % len(_DASHES)],
+        "fillstyle": "none" if lap % 2 else "full",
     }
 
 
@@ -39,7 +50,9 @@ def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (7.5, 4.2))
 
 def add_legend(axes: Axes) -> None:
     """A legend beside the plot, which grows if the legend is the taller."""
-    legend = axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
+    legend = axes.legend(
+        loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9, handlelength=4
+    )
     figure: Any = axes.figure
     figure.set_figheight(max(figure.get_figheight(), 0.8 + 0.2 * len(legend.get_texts())))
 
@@ -48,5 +61,14 @@ def image_bytes(figure: Any, kind: str = "png") -> bytes:
     """The figure as PNG or PDF, with no date inside, so that the same data gives the same file."""
     out = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
-    figure.savefig(out, format=kind, dpi=120, metadata=metadata)
+    # Publishers refuse Type 3 fonts, which are matplotlib's default.
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(out, format=kind, dpi=120, metadata=metadata)
     return out.getvalue()
+
+
+def image_files(stem: str, figure: Any) -> dict[str, bytes]:
+    """The figure as `stem`.png and `stem`.pdf."""
+    files = {f"{stem}.png": image_bytes(figure)}
+    figure.set_layout_engine("none")  # laying out takes half the time, and is done
+    return files | {f"{stem}.pdf": image_bytes(figure, "pdf")}

@@ -44,7 +44,7 @@ def relative_gain(samples: Floats, reference: Floats) -> Estimate:
 
     The interval is the delta method's, which counts the uncertainty of the denominator too.
     """
-    scale = abs(reference.mean())
+    scale = abs(reference.mean()) if len(reference) else np.nan
     if not scale > 0:
         return Estimate(np.nan, np.nan, np.nan)
     gain = (samples - reference).mean() / scale

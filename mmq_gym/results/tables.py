@@ -1,13 +1,24 @@
-"""Tables of text, for the terminal and for Markdown."""
+"""Tables of text, for the terminal, Markdown, HTML and LaTeX. Cells are never read as markup."""
 
-import io
 import shutil
+import textwrap
+from html import escape
+from itertools import zip_longest
 from typing import NamedTuple
 
-import rich.table
-from rich import box
-from rich.console import Console
-from rich.text import Text
+from rich.cells import cell_len
+
+from mmq_gym.printing import printable
+
+_GAP = "  "
+_LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    # After \\ or a rule, these would be read as its arguments.
+    | {sign: f"{{{sign}}}" for sign in "[]*("}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    | {"±": r"$\pm$", "µ": r"$\mu$", "×": r"$\times$", "–": "--", "\n": " ", "\r": " "}
+)
 
 
 class Table(NamedTuple):
@@ -20,16 +31,79 @@ class Table(NamedTuple):
         cells = ([cell.replace("|", r"\|") for cell in line] for line in lines)
         return "".join(f"| {' | '.join(line)} |\n" for line in cells)
 
+    def html(self) -> str:
+        """The table's classes keep a notebook from reading $ as the start of mathematics."""
+        head = "".join(f'<th scope="col">{escape(name)}</th>' for name in self.header)
+        body = "".join(
+            f'<tr><th scope="row">{escape(name)}</th>'
+            + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+            + "</tr>\n"
+            for name, *cells in self.rows
+        )
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">\n'
+            f"<caption>{escape(self.title)}</caption>\n"
+            f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}</tbody>\n</table>\n"
+        )
+
+    def latex(self) -> str:
+        """A `table` environment, which needs the package booktabs."""
+        head, *body = (
+            " & ".join(cell.translate(_LATEX) for cell in line) + r" \\"
+            for line in (self.header, *self.rows)
+        )
+        lines = [r"\begin{table}", r"\centering", rf"\caption{{{self.title.translate(_LATEX)}}}"]
+        lines += [rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}", r"\toprule", head]
+        lines += [r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+        return "\n".join(lines) + "\n"
+
 
 def terminal_text(tables: list[Table]) -> str:
-    """The tables, wrapped to the terminal's width. Cells are never read as markup."""
-    out = io.StringIO()
-    console = Console(file=out, width=shutil.get_terminal_size((100, 24)).columns)
+    """The tables, in what standard output can encode, and within the terminal's width.
+
+    Names and figures are never broken. A table that is too wide goes on below, and only headings
+    and long sentences wrap.
+    """
+    width = max(shutil.get_terminal_size((100, 24)).columns, 20)
+    blocks = []
     for title, header, rows in tables:
-        table = rich.table.Table(title=Text(title), box=box.SIMPLE_HEAD, title_justify="left")
-        for place, name in enumerate(header):
-            table.add_column(Text(name), justify="right" if place else "left", overflow="fold")
-        for row in rows:
-            table.add_row(*map(Text, row))
-        console.print(table)
-    return "\n".join(line.rstrip() for line in out.getvalue().splitlines()).rstrip()
+        cells = [[printable(cell) for cell in line] for line in (header, *rows)]
+        names, *columns = (_wrapped(column, width) for column in zip(*cells, strict=True))
+        parts = [[names]]
+        for column in columns:
+            if len(parts[-1]) > 1 and _span([*parts[-1], column]) > width:
+                parts.append([names])
+            parts[-1].append(column)
+        heading = "".join(f"{line}\n" for line in textwrap.wrap(printable(title), width))
+        blocks.append(heading + "\n" + "\n\n".join(map(_aligned, parts)))
+    return "\n\n".join(blocks)
+
+
+Column = list[list[str]]  # the lines of each cell, the heading first
+
+
+def _wrapped(column: tuple[str, ...], width: int) -> Column:
+    def lines(text: str, room: int) -> list[str]:
+        return textwrap.wrap(text, room, break_long_words=False, break_on_hyphens=False) or [""]
+
+    body = [lines(cell, max(width // 2, 40)) for cell in column[1:]]
+    return [lines(column[0], max(_span([body]), 10)), *body]
+
+
+def _span(columns: list[Column]) -> int:
+    widths = [max((cell_len(line) for cell in c for line in cell), default=0) for c in columns]
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
+
+
+def _aligned(columns: list[Column]) -> str:
+    widths, out = [_span([column]) for column in columns], []
+    for place, row in enumerate(zip(*columns, strict=True)):
+        height = max(map(len, row))
+        cells = row if place else [[""] * (height - len(cell)) + cell for cell in row]
+        for line in zip_longest(*cells, fillvalue=""):
+            pads = [" " * (room - cell_len(text)) for room, text in zip(widths, line, strict=True)]
+            padded = [line[0] + pads[0], *map(str.__add__, pads[1:], line[1:])]
+            out.append(_GAP.join(padded).rstrip())
+        if not place:
+            out.append("-" * _span(columns))
+    return "\n".join(out)

@@ -1,0 +1,1 @@
+"""What a comparison measured: records, statistics and tables. Nothing here simulates."""

@@ -1,0 +1,68 @@
+"""The metrics of a comparison, and how to show them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmq_gym.arrays import Floats
+
+
+class Metric(NamedTuple):
+    """How to show a metric: values are divided by `scale` to be in the label's unit."""
+
+    label: str
+    scale: float
+    digits: int
+
+
+# What every evaluation measures.
+METRICS = {
+    "reward": Metric("reward", 1, 3),
+    "sum_rate_bps": Metric("sum rate, Gbit/s", 1e9, 2),
+    "load_difference": Metric("load difference", 1, 2),
+    "p5_rate_bps": Metric("5th-percentile rate, Mbit/s", 1e6, 2),
+    "geometric_mean_rate_bps": Metric("geometric-mean rate, Mbit/s", 1e6, 1),
+    "jain_index": Metric("Jain's index", 1, 3),
+    "muw_share": Metric("on µW, %", 0.01, 1),
+    "outage_share": Metric("outage, %", 0.01, 1),
+    "handovers": Metric("handovers a frame", 1, 2),
+    "ping_pongs": Metric("ping-pongs a frame", 1, 2),
+    "quota_shortfall": Metric("quota shortfall", 1, 2),
+}
+
+# What a scenario adds if it has traffic, or a floor.
+SCENARIO_METRICS = {
+    "mean_delay_s": Metric("mean delay, ms", 1e-3, 1),
+    "p95_delay_s": Metric("95th-percentile delay, ms", 1e-3, 1),
+    "upt_mean_bps": Metric("mean user throughput, Mbit/s", 1e6, 1),
+    "upt_p5_bps": Metric("5th-percentile user throughput, Mbit/s", 1e6, 1),
+    "dropped_share": Metric("files dropped, %", 0.01, 2),
+    "unfinished_share": Metric("files unfinished, %", 0.01, 2),
+    "packet_loss_share": Metric("packets lost, %", 0.01, 2),
+    "link_failures": Metric("link failures a frame", 1, 3),
+    "utilisation_mmw": Metric("mmW utilisation, %", 0.01, 1),
+    "utilisation_muw": Metric("µW utilisation, %", 0.01, 1),
+    "offered_bps": Metric("offered load, Gbit/s", 1e9, 2),
+    "floor_term": Metric("floor term", 1, 3),
+}
+
+# These count a UE that has nothing to receive as badly served, so traffic makes them meaningless.
+FULL_BUFFER_METRICS = ("p5_rate_bps", "geometric_mean_rate_bps", "jain_index")
+
+TERM_PREFIX = "term_"
+
+
+def is_own(key: str) -> bool:
+    """Whether `key` is a user's metric or a named term of a reward."""
+    return key not in METRICS and key not in SCENARIO_METRICS
+
+
+def metric_style(key: str, values: Floats) -> Metric:
+    """How to show any metric. A user's own gets four digits of the largest of its `values`."""
+    if not is_own(key):
+        return (METRICS | SCENARIO_METRICS)[key]
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    order = int(np.floor(np.log10(largest))) if largest > 1e-300 else 0
+    if -2 <= order < 4:
+        return Metric(key, 1, 3 - order)
+    return Metric(f"{key}, in 1e{order - order % 3}", 10.0 ** (order - order % 3), 3 - order % 3)
