@@ -3,6 +3,7 @@
 import inspect
 from typing import Any
 
+from mmq_gym.baselines.assignment import Assignment
 from mmq_gym.baselines.direct import A3, OptimalUtility, ProportionalFair
 from mmq_gym.baselines.planner import Planner
 from mmq_gym.baselines.static import MaxRssi, MaxSinr, Mmq, MmqRandom, PerBand, Random
@@ -26,6 +27,8 @@ BASELINES: dict[str, type[Policy]] = {
     "random": Random,
     "optimal-utility": OptimalUtility,
     "proportional-fair": ProportionalFair,
+    "assignment": Assignment,
+    "assignment-tuned": Assignment,
     "planner": Planner,
 }
 
@@ -63,7 +66,7 @@ def settings_for(name: str, scenario: Scenario) -> dict[str, float]:
     """What tuning finds for a baseline whose name ends in -tuned; nothing for the others."""
     if not name.endswith("-tuned"):
         return {}
-    scenario = scenario.replace(preference=BASELINES[name].preference)
+    scenario = scenario.replace(preference=BASELINES[name].preference or scenario.preference)
     for known_name, known, settings in _tuned:
         if known_name == name and dict(known) == dict(scenario) and known.layout == scenario.layout:
             return dict(settings)

@@ -56,35 +56,46 @@ class A3(Policy):
         return np.where(moves[:, 0], level.argmax(axis=1), np.maximum(serving[:, 0], 0))
 
 
-class _Solver(Policy):
-    """Solves an assignment problem on the active UEs' log efficiencies, in every frame."""
+class Solver(Policy):
+    """Solves a problem on each network in every frame, for the active UEs that have a path."""
 
     direct = True
 
-    def solve(self, utility: Floats, max_quota: Ints) -> Ints:
+    def solve(self, efficiency: Floats, serving: Ints, max_quota: Ints) -> Ints:
+        """(M,) stations, from (M, N) bit/s/Hz, (M,) serving stations or -1, and (N,) limits."""
         raise NotImplementedError
 
     def act(self, observations: Floats) -> Array:
         simulator = self.simulator
-        actions = np.zeros(simulator["active"].shape, np.int64)
-        for index, active in enumerate(simulator["active"]):
-            if active.any():
-                utility = np.log(simulator["efficiency"][index][active], dtype=float)
-                actions[index, active] = self.solve(utility, simulator["max_quota"])
+        efficiency, serving = simulator["efficiency"], simulator["serving"]
+        actions = np.zeros(serving.shape, np.int64)
+        for index, ues in enumerate(simulator["active"] & (efficiency > 0).any(axis=2)):
+            if ues.any():
+                actions[index, ues] = self.solve(
+                    efficiency[index, ues].astype(float),
+                    serving[index, ues],
+                    simulator["max_quota"],
+                )
         return actions
 
 
-class OptimalUtility(_Solver):
+def _log(efficiency: Floats) -> Floats:
+    """-inf for a link with no path, which the solvers use only where the quotas force them to."""
+    with np.errstate(divide="ignore"):
+        return np.log(efficiency)
+
+
+class OptimalUtility(Solver):
     """The exact solution of the paper's problem (6), with the quota ⌊M/N⌋ that `mmq` uses."""
 
-    def solve(self, utility: Floats, max_quota: Ints) -> Ints:
-        ues, stations = utility.shape
-        return matching.optimal(utility, np.minimum(ues // stations, max_quota), max_quota)
+    def solve(self, efficiency: Floats, serving: Ints, max_quota: Ints) -> Ints:
+        ues, stations = efficiency.shape
+        return matching.optimal(_log(efficiency), np.minimum(ues // stations, max_quota), max_quota)
 
 
-class ProportionalFair(_Solver):
+class ProportionalFair(Solver):
     """The assignment with the greatest sum of log rates. It takes no account of handovers."""
 
-    def solve(self, utility: Floats, max_quota: Ints) -> Ints:
+    def solve(self, efficiency: Floats, serving: Ints, max_quota: Ints) -> Ints:
         bandwidth_hz = self.simulator["stations"]["bandwidth_hz"]
-        return matching.proportional_fair(utility + np.log(bandwidth_hz), max_quota)
+        return matching.proportional_fair(_log(efficiency) + np.log(bandwidth_hz), max_quota)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.baselines.assignment import Assignment
 from mmq_gym.baselines.direct import A3
 from mmq_gym.baselines.static import Mmq
 from mmq_gym.envs.actions import level_to_action, top_quotas
@@ -24,6 +25,8 @@ from mmq_gym.seeds import TUNING_SEED
 # For one candidate, in the grid and in the search: links times frames, and the range of networks.
 _GRID_EFFORT = (200_000, 1, 64)
 _SEARCH_EFFORT = (8_000_000, 8, 512)
+# A rule that solves a problem in every frame gets this many times less.
+_SOLVER_COST = 8
 _FINALISTS = 12
 _STARTS = 2
 # Where nothing moves and handovers are free, later frames only repeat these.
@@ -43,8 +46,8 @@ class _Axis:
 
 
 def tune(policy: type[Policy], scenario: Scenario) -> dict[str, float]:
-    """The best keyword arguments found for `Mmq`, `MaxSinr`, `MaxRssi` or `A3`."""
-    scenario = scenario.replace(preference=policy.preference)
+    """The best keyword arguments found for `Mmq`, `MaxSinr`, `MaxRssi`, `A3` or `Assignment`."""
+    scenario = scenario.replace(preference=policy.preference or scenario.preference)
     frames = scenario.episode_frames
     if scenario.is_still and scenario.free_handovers and scenario.los_estimator != "paper":
         frames = min(frames, _STILL_FRAMES)
@@ -65,6 +68,8 @@ def _scorer(
     policy: type[Policy], scenario: Scenario, axes: list[_Axis], frames: int, effort: Point
 ) -> Callable[[Point], float]:
     work, fewest, most = effort
+    if policy is Assignment:
+        work, most = work // _SOLVER_COST, most // _SOLVER_COST
     size = min(max(work // (frames * scenario.num_ues * scenario.num_stations), fewest), most)
     simulator = Simulator(scenario, size, direct=bool(policy.direct))
     scores: dict[Point, float] = {}
@@ -99,6 +104,8 @@ def _climb(score: Callable[[Point], float], axes: list[_Axis], point: Point) -> 
 
 
 def _axes(policy: type[Policy], scenario: Scenario) -> list[_Axis]:
+    if policy is Assignment:
+        return _assignment_axes(scenario)
     span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
     if policy is Mmq:
         bias = _bias_axis("mmw_bias_db", span_db, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))
@@ -110,6 +117,17 @@ def _axes(policy: type[Policy], scenario: Scenario) -> list[_Axis]:
         _Axis("offset_db", np.arange(0, 30.5, 0.5), (0, 4, 12), 4),
         _Axis("time_to_trigger_s", (np.arange(52) * scenario.frame_s).round(9), (0, 2), 1),
         bias,
+    ]
+
+
+def _assignment_axes(scenario: Scenario) -> list[_Axis]:
+    most = -(-scenario.num_ues // scenario.num_mmw) if scenario.num_mmw else 0
+    marks = np.unique(np.minimum([1, 2, most // 2, most * 3 // 4, most], most))
+    bonuses = (0,) if scenario.free_handovers else (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
+    return [
+        _Axis("mmw_load", np.arange(most + 1), tuple(marks.tolist()), max(most // 8, 1)),
+        _Axis("extra_loads", (0, most), (0, 1), 1),
+        _Axis("stay_bonus", bonuses, (len(bonuses) // 3,), 1),
     ]
 
 
