@@ -2,33 +2,53 @@
 
 import base64
 from collections.abc import Iterator
-from importlib import resources
+from typing import Any
 
 import jinja2
-from matplotlib.axes import Axes
 
 from mmq_gym.files import file_stems
 from mmq_gym.plots import comparison
-from mmq_gym.plots.style import image_bytes, image_files
+from mmq_gym.plots.curves import curves
+from mmq_gym.plots.style import image_files
 from mmq_gym.results.comparison import Comparison
+from mmq_gym.results.grid import Grid, combinations, point_text
 from mmq_gym.results.metrics import is_own
+
+LOAD_SETTING = "file_rate_hz"
+
+Plots = Iterator[tuple[str, str, Any]]  # a name for its files, a title, and the axes or figure
 
 
 def report_files(results: Comparison) -> dict[str, bytes]:
     """The contents of plots/*.png, plots/*.pdf and report.html, by their names."""
-    files, images = {}, {}
-    for stem, title, axes in report_plots(results):
-        files |= image_files(f"plots/{stem}", axes.figure)
-        images[title] = files[f"plots/{stem}.png"]
-    return files | {"report.html": _page(results, images).encode()}
+    details = {"Scenario": results.scenario, "Versions": results.versions}
+    page = {"title": "Comparison of policies", "tuned": results.tuned, "details": details}
+    return _files("report", report_plots(results), results=results, **page)
 
 
 def report_html(results: Comparison) -> str:
-    return _page(results, {title: image_bytes(a.figure) for _, title, a in report_plots(results)})
+    return report_files(results)["report.html"].decode()
 
 
-def report_plots(results: Comparison) -> Iterator[tuple[str, str, Axes]]:
-    """Each plot that suits the scenario: a name for its file, a title, and its axes."""
+def sweep_files(grid: Grid) -> dict[str, bytes]:
+    """The same files for a sweep."""
+    points = dict(zip(map(point_text, combinations(grid.over)), grid.points, strict=True))
+    tuned = {
+        f"{label} at {where}": found
+        for where, point in points.items()
+        for label, found in point.tuned.items()
+    }
+    details = {
+        "Scenario of the first point": grid.points[0].scenario,
+        "Each point's hash": {where: point.scenario_hash for where, point in points.items()},
+        "Versions": grid.points[0].versions,
+    }
+    page = {"title": f"Sweep over {' and '.join(grid.over)}", "tuned": tuned, "details": details}
+    return _files("sweep", sweep_plots(grid), results=grid, **page)
+
+
+def report_plots(results: Comparison) -> Plots:
+    """Each plot that suits the scenario."""
     paired, trade = comparison.paired_differences, comparison.trade
     if results.is_telling("upt_mean_bps"):
         yield "delay", "Paired differences in delay", paired(results, "mean_delay_s")
@@ -58,8 +78,25 @@ def report_plots(results: Comparison) -> Iterator[tuple[str, str, Axes]]:
         yield "learning", "Learning curves", comparison.learning_curves(results)
 
 
-def _page(results: Comparison, images: dict[str, bytes]) -> str:
-    source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    inside = {title: base64.b64encode(image).decode() for title, image in images.items()}
-    return template.render(results=results, images=inside)
+def sweep_plots(grid: Grid) -> Plots:
+    """Throughput against load if that was swept, then a curve for each metric."""
+    if LOAD_SETTING in grid.over and grid.is_telling("offered_bps"):
+        for key in filter(grid.is_telling, ("upt_mean_bps", "upt_p5_bps")):
+            figure = curves(grid, key, LOAD_SETTING, across="offered_bps")
+            yield f"{key}-by-offered-load", f"{key} against offered load", figure
+    keys = dict.fromkeys([*grid.leading_metrics, *filter(grid.is_telling, grid.metrics)])
+    for place, (key, stem) in enumerate(file_stems(keys).items()):
+        yield stem, key, curves(grid, key)
+        if place == 0 and len(grid.labels) > 1:
+            yield f"{stem}-paired", f"{key}: paired differences", curves(grid, key, paired=True)
+
+
+def _files(template: str, plots: Plots, **context: Any) -> dict[str, bytes]:
+    files, images = {}, {}
+    for stem, title, plot in plots:
+        files |= image_files(f"plots/{stem}", plot.figure)
+        images[title] = base64.b64encode(files[f"plots/{stem}.png"]).decode()
+    loader = jinja2.PackageLoader("mmq_gym.plots", "")
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    page = templates.get_template(f"{template}.html.jinja").render(images=images, **context)
+    return files | {"report.html": page.encode()}

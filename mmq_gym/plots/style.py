@@ -42,7 +42,10 @@ def literal(text: str, longest: int = 40) -> str:
 
 
 def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
-    axes = Figure(size, layout="constrained").add_subplot(xlabel=x_label, ylabel=y_label)
+    return tidy(Figure(size, layout="constrained").add_subplot(xlabel=x_label, ylabel=y_label))
+
+
+def tidy(axes: Axes) -> Axes:
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     return axes

@@ -2,6 +2,7 @@
 
 import shutil
 import textwrap
+from collections.abc import Sequence
 from html import escape
 from itertools import zip_longest
 from typing import NamedTuple
@@ -14,7 +15,7 @@ _GAP = "  "
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     # After \\ or a rule, these would be read as its arguments.
-    | {sign: f"{{{sign}}}" for sign in "[]*("}
+    | {sign: f"{{{sign}}}" for sign in "[]*"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
     | {"±": r"$\pm$", "µ": r"$\mu$", "×": r"$\times$", "–": "--", "\n": " ", "\r": " "}
@@ -58,8 +59,8 @@ class Table(NamedTuple):
         return "\n".join(lines) + "\n"
 
 
-def terminal_text(tables: list[Table]) -> str:
-    """The tables, in what standard output can encode, and within the terminal's width.
+def terminal_text(tables: list[Table], notes: Sequence[str] = ()) -> str:
+    """The tables and notes, in what standard output can encode, and within the terminal's width.
 
     Names and figures are never broken. A table that is too wide goes on below, and only headings
     and long sentences wrap.
@@ -76,7 +77,7 @@ def terminal_text(tables: list[Table]) -> str:
             parts[-1].append(column)
         heading = "".join(f"{line}\n" for line in textwrap.wrap(printable(title), width))
         blocks.append(heading + "\n" + "\n\n".join(map(_aligned, parts)))
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, *(textwrap.fill(printable(note), width) for note in notes)])
 
 
 Column = list[list[str]]  # the lines of each cell, the heading first
