@@ -2,9 +2,17 @@
 
 import difflib
 import importlib.util
+import re
 import warnings
 from collections.abc import Iterable
 from numbers import Integral
+
+# Words that other libraries and papers use, and ours for each.
+_OUR_WORDS = {
+    **dict.fromkeys(("n", "nb", "number", "count"), "num"),
+    **dict.fromkeys(("user", "users", "ue", "devices"), "ues"),
+    **{"mmwave": "mmw", "microwave": "muw", "sub6": "muw", "episode": "episodes"},
+}
 
 
 class InputError(ValueError):
@@ -37,9 +45,20 @@ def require_extra(extra: str, *modules: str) -> None:
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name outside `known`, with the nearest match or else the choices."""
     choices = list(known)
-    near = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"
+    words = _in_our_words(str(name))
+    near = [choice for choice in choices if _in_our_words(choice) == words]
+    if not near and kind == "setting" and words - {"num", "eval"} == {"episodes"}:
+        hint = "did you mean 'episodes', the argument of evaluate and sweep (--episodes)?"
+    elif near := near or difflib.get_close_matches(str(name).lower(), choices, n=1):
+        hint = f"did you mean {near[0]!r}?"
+    else:
+        hint = f"choose from {', '.join(choices)}"
     return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+def _in_our_words(name: str) -> set[str]:
+    words = re.split(r"[_\W]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name).lower())
+    return {_OUR_WORDS.get(word, word) for word in words} - {"of"}
 
 
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:

@@ -10,6 +10,7 @@ from unittest import mock
 
 from mmq_gym.errors import InputError, require_extra
 
+_CONFIGURATION = "ray_bootstrap_config.yaml"
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     # A head node would still post one report, to say that they are off. This is no URL.
@@ -26,7 +27,8 @@ def loopback_cluster(nodes: int = 1, cpus: int = 1) -> Iterator[str]:
 
     Enter it before anything imports Ray. Even with usage statistics off, a head node asks the
     cloud providers' metadata services where it runs, unless its home folder holds a cluster
-    configuration. The cluster therefore gets a temporary home with an empty one.
+    configuration. The cluster therefore gets a temporary home with an empty one, and does not
+    start unless that is the home that Ray will find.
     """
     require_extra("ray", "ray")
     constants = sys.modules.get("ray._private.ray_constants")
@@ -35,9 +37,16 @@ def loopback_cluster(nodes: int = 1, cpus: int = 1) -> Iterator[str]:
     cache = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
     with contextlib.ExitStack() as stack:
         home = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
-        variables = _QUIET | {"HOME": home, "XDG_CACHE_HOME": cache}
+        Path(home, _CONFIGURATION).write_text("{}\n")
+        # Windows takes the home folder from USERPROFILE, and other systems from HOME.
+        variables = _QUIET | {"HOME": home, "USERPROFILE": home, "XDG_CACHE_HOME": cache}
         stack.enter_context(mock.patch.dict(os.environ, variables))
+        found = os.path.expanduser(f"~/{_CONFIGURATION}")  # noqa: PTH111 (as Ray finds it)
+        if Path(found) != Path(home, _CONFIGURATION):
+            raise InputError(
+                f"Ray would read {found}, so a cluster cannot be kept on this machine; leave ray "
+                "out to use the local cores, or give the address of a cluster that you started"
+            )
         import ray
         from ray.cluster_utils import Cluster
 

@@ -8,6 +8,7 @@ import numpy as np
 from support import QUICK_TRAINING, SMALL
 
 import mmq_gym
+from mmq_gym.evaluation.sweeps import sweep
 from mmq_gym.learning.agent_files import read_agent
 from mmq_gym.loopback import loopback_cluster
 
@@ -28,6 +29,8 @@ policies = ["mmq", "random", "paper", "max-sinr-tuned"]
 options = {"episodes": 230, "bound_episodes": 6, **SMALL}
 scenario = mmq_gym.load_scenario(**SMALL)
 local = mmq_gym.evaluate(policies, **options)
+sweep_options = {"scenario": scenario, "over": {"num_ues": [6, 12]}, "episodes": 5}
+swept = sweep(policies, **sweep_options)
 (alone,) = mmq_gym.train("alone", scenario, seed=1, **QUICK_TRAINING)
 
 with loopback_cluster(nodes=2) as address:
@@ -35,6 +38,11 @@ with loopback_cluster(nodes=2) as address:
         mmq_gym.evaluate(policies, ray=address, **options).summary(), local.summary()
     )
     print("evaluation is equal")
+
+    spread = sweep(policies, ray=address, **sweep_options)
+    np.testing.assert_equal(spread.summary(), swept.summary())
+    assert [point.tuned for point in spread.points] == [point.tuned for point in swept.points]
+    print("a sweep is equal")
 
     survived = mmq_gym.evaluate(dies_once, ray=address, **options)
     np.testing.assert_equal(survived.samples("dies_once"), local.samples("mmq"))

@@ -1,11 +1,15 @@
 """The `mmq-gym` command. Each subcommand imports what it needs when it runs."""
 
 import sys
+import warnings
+from typing import Annotated, Any
 
 import typer
 
-from mmq_gym.cli import evaluating, scenario_files, training
+from mmq_gym import __version__
+from mmq_gym.cli import evaluating, scenario_files, sweeping, training
 from mmq_gym.errors import InputError, MissingExtraError
+from mmq_gym.printing import spell_out_unprintable
 
 app = typer.Typer(
     help="Cell association in joint mmW and µW networks.",
@@ -17,16 +21,46 @@ app = typer.Typer(
 app.command()(training.train)
 app.command()(training.resume)
 app.command()(evaluating.evaluate)
+app.command()(sweeping.sweep)
 app.command()(evaluating.render)
 app.command()(evaluating.paper)
 app.command()(evaluating.leaderboard)
 app.add_typer(scenario_files.app, name="scenario")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mmq-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. What a user can mend is one line on standard error, and exit status 2."""
-    try:
-        app(arguments, prog_name="mmq-gym")
-    except (InputError, MissingExtraError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+    """Run a command. What a user can mend is one line on standard error, and exit status 2.
+
+    A warning is one line there too, and is shown once.
+    """
+    shown = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (line := " ".join(str(message).split())) not in shown:
+            shown.add(line)
+            print(f"warning: {line}", file=sys.stderr)
+
+    spell_out_unprintable()
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="mmq-gym")
+        except (InputError, MissingExtraError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)

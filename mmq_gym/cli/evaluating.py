@@ -1,5 +1,7 @@
 """The commands that play policies: evaluate, render, paper and leaderboard."""
 
+import contextlib
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -9,32 +11,64 @@ from mmq_gym.cli.options import (
     OutOption,
     OverwriteOption,
     RayOption,
-    ScenarioOption,
     SetOption,
     parse_settings,
+    run_scenario,
+    scenario_source,
     unused_path,
+    whole,
 )
+from mmq_gym.errors import InputError, warn
 from mmq_gym.files import require_writable
 from mmq_gym.seeds import DEFAULT_EVALUATION_SEED
 
 _POLICIES = "Baselines (mmq, max-sinr:bias_db=8), shipped agents, run folders, or file.py:name"
 
+PoliciesArgument = Annotated[
+    list[str] | None,
+    typer.Argument(help=f"{_POLICIES}; by default a shipped agent and the usual baselines."),
+]
+PlayedScenarioOption = Annotated[
+    str | None,
+    typer.Option(help="A preset's name, a TOML file or a run's folder; by default paper."),
+]
+EpisodesOption = Annotated[int, whole("Networks that every policy meets.")]
+SeedOption = Annotated[int, whole("The first episode's seed.")]
+ReferenceOption = Annotated[
+    str | None, typer.Option(help="Take differences from this policy; by default mmq-tuned.")
+]
+BoundOption = Annotated[int, whole("Give the gap to the upper bound, on this many episodes.")]
+
+
+def played_scenario(scenario: str | None, policies: list[str]) -> str:
+    """The scenario to load. With none given, warn of each run that was trained on another."""
+    from mmq_gym.baselines import BASELINES
+    from mmq_gym.scenarios import load_scenario
+    from mmq_gym.scenarios.identity import scenario_hash
+
+    if scenario is not None:
+        return scenario_source(scenario)
+    for policy in policies:
+        if policy in BASELINES or (file := run_scenario(policy)) is None:
+            continue
+        with contextlib.suppress(InputError):  # an agent can be played without its scenario
+            if scenario_hash(load_scenario(file)) == scenario_hash(load_scenario("paper")):
+                continue
+        warn(
+            f"playing the scenario paper, but {policy} was trained on another; for that one, add "
+            f"--scenario {shlex.quote(str(file.parent))}"
+        )
+    return "paper"
+
 
 def evaluate(
-    policies: Annotated[
-        list[str] | None,
-        typer.Argument(help=f"{_POLICIES}; by default a shipped agent and the usual baselines."),
-    ] = None,
-    scenario: ScenarioOption = "paper",
+    policies: PoliciesArgument = None,
+    scenario: PlayedScenarioOption = None,
     changes: SetOption = None,
-    episodes: Annotated[int, typer.Option(help="Networks that every policy meets.")] = 200,
-    seed: Annotated[int, typer.Option(help="The first episode's seed.")] = DEFAULT_EVALUATION_SEED,
-    reference: Annotated[
-        str | None, typer.Option(help="Take differences from this policy; by default mmq-tuned.")
-    ] = None,
-    bound_episodes: Annotated[
-        int, typer.Option(help="Give the gap to the upper bound, on this many episodes.")
-    ] = 0,
+    episodes: EpisodesOption = 200,
+    seed: SeedOption = DEFAULT_EVALUATION_SEED,
+    reference: ReferenceOption = None,
+    bound_episodes: BoundOption = 0,
     out: OutOption = None,
     ray: RayOption = None,
     overwrite: OverwriteOption = False,
@@ -43,7 +77,8 @@ def evaluate(
     from mmq_gym.evaluation import compare
     from mmq_gym.scenarios import load_scenario
 
-    world = load_scenario(scenario, **parse_settings(changes))
+    source = played_scenario(scenario, policies or [])
+    world = load_scenario(source, **parse_settings(changes))
     out = out or unused_path("results", "evaluate")
     require_writable(out, overwrite)
     results = compare.evaluate(
@@ -56,17 +91,19 @@ def evaluate(
         ray=ray,
         progress=True,
     )
+    report = results.save(out, overwrite)
     typer.echo(results)
-    typer.echo(f"\nWrote {results.save(out, overwrite)}, with CSV and JSON beside it")
+    typer.echo(f"\nPlayed the scenario {source}{', with --set' if changes else ''}")
+    typer.echo(f"Wrote {report}, with CSV, JSON and plots beside it")
 
 
 def render(
     policy: Annotated[str, typer.Argument(help=f"{_POLICIES}.")] = "mmq",
     other: Annotated[str | None, typer.Argument(help="A second policy, shown beside it.")] = None,
-    scenario: ScenarioOption = "paper",
+    scenario: PlayedScenarioOption = None,
     changes: SetOption = None,
-    seed: Annotated[int, typer.Option(help="The episode's seed.")] = DEFAULT_EVALUATION_SEED,
-    every: Annotated[int, typer.Option(help="Draw one frame in this many.")] = 1,
+    seed: Annotated[int, whole("The episode's seed.")] = DEFAULT_EVALUATION_SEED,
+    every: Annotated[int, whole("Draw one frame in this many.")] = 1,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -74,14 +111,15 @@ def render(
     from mmq_gym.evaluation.animation import write_gif
     from mmq_gym.scenarios import load_scenario
 
-    world = load_scenario(scenario, **parse_settings(changes))
+    policies = [policy, other] if other else [policy]
+    world = load_scenario(played_scenario(scenario, policies), **parse_settings(changes))
     out = out or unused_path("results", "episode", ".gif")
-    write_gif(out, [policy, other] if other else [policy], world, seed, every, overwrite)
+    write_gif(out, policies, world, seed, every, overwrite)
     typer.echo(f"Wrote {out}")
 
 
 def paper(
-    networks: Annotated[int, typer.Option(help="Networks for each point.")] = 4000,
+    networks: Annotated[int, whole("Networks for each point.")] = 4000,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -101,7 +139,7 @@ def paper(
 
 
 def leaderboard(
-    episodes: Annotated[int, typer.Option(help="Held-out episodes for each policy.")] = 500,
+    episodes: Annotated[int, whole("Held-out episodes for each policy.")] = 500,
     runs: Annotated[
         Path, typer.Option(help="Where the comparison runs are kept, and trained if missing.")
     ] = Path("runs/leaderboard"),

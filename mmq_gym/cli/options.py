@@ -1,16 +1,22 @@
 """The options that several commands share."""
 
+import contextlib
 import itertools
+import json
 import time
 import tomllib
+from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mmq_gym.errors import InputError
+from mmq_gym.errors import InputError, warn
 
-ScenarioOption = Annotated[str, typer.Option(help="A preset's name or a TOML file.")]
+ScenarioOption = Annotated[
+    str, typer.Option(help="A preset's name, a TOML file or a run's folder.")
+]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a setting, as in num_ues=50."),
@@ -25,18 +31,96 @@ RayOption = Annotated[
 ]
 
 
+def whole(help: str) -> Any:
+    """An option that takes a whole number, which may be written as 1e5."""
+    return typer.Option(help=help, parser=_parse_whole, metavar="INTEGER")
+
+
+def _parse_whole(text: str | int) -> int:
+    with contextlib.suppress(ArithmeticError):
+        number = Decimal(text)
+        if number.is_finite() and number.adjusted() < 100 and number == int(number):
+            return int(number)
+    raise typer.BadParameter(f"{text!r} is not a whole number, such as 200 or 1e5")
+
+
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     """The values of `--set`, read as TOML; a bare word is text."""
-    settings = {}
+    settings: dict[str, Any] = {}
     for pair in pairs or []:
-        name, equals, text = (part.strip() for part in pair.partition("="))
-        if not (name and equals and text):
-            raise InputError(f"--set got {pair!r}; write name=value, as in num_ues=50")
-        try:
-            settings[name] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            settings[name] = text
+        name, text = _split("--set", pair, "num_ues=50")
+        value = _value(text)
+        if settings.get(name, value) != value:
+            warn(
+                f"--set gives {name} twice, so {settings[name]!r} is dropped for {value!r}; to "
+                f"compare values, use mmq-gym sweep --over {name}=A,B"
+            )
+        settings[name] = value
     return settings
+
+
+def parse_lists(pairs: list[str]) -> dict[str, list[Any]]:
+    """The values of `--over`: those of `--set`, with commas between them."""
+    lists = {}
+    for pair in pairs:
+        name, text = _split("--over", pair, "num_ues=20,60,100")
+        if name in lists:
+            raise InputError(f"--over gives {name} twice; list its values once, as in {name}=1,2")
+        values = _value(f"[{text}]")
+        if isinstance(values, str):
+            values = [_value(word.strip()) for word in text.split(",")]
+        elif text.startswith("[") and len(values) == 1:  # the whole list was in brackets
+            values = values[0]
+        if not values:
+            raise InputError(f"--over gives {name} no value; write {name}=A,B")
+        lists[name] = values
+    return lists
+
+
+def _split(flag: str, pair: str, example: str) -> tuple[str, str]:
+    name, equals, text = (part.strip() for part in pair.partition("="))
+    if not (name and equals and text):
+        raise InputError(f"{flag} got {pair!r}; write name=value, as in {example}")
+    return name, text
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def run_scenario(path: str | Path) -> Path | None:
+    """The scenario file of a run, given its folder, its agent's file or a folder of seeds."""
+    folder = Path(path).parent if Path(path).suffix == ".npz" else Path(path)
+    found = [*folder.glob("run.json"), *sorted(folder.glob("seed-*/run.json"))]
+    return found[0].with_name("scenario.toml") if found else None
+
+
+def scenario_source(scenario: str) -> str:
+    """What `--scenario` names, in the form that `load_scenario` takes."""
+    from mmq_gym.scenarios import PRESETS
+
+    if scenario in PRESETS or (file := run_scenario(scenario)) is None:
+        return scenario
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        if functions := json.loads(file.with_name("run.json").read_bytes())["functions"]:
+            warn(
+                f"{scenario} was trained with Python functions for {', '.join(functions)}, and "
+                "its folder cannot hold them, so the defaults stand in; pass them in Python"
+            )
+    return str(file)
+
+
+@contextlib.contextmanager
+def resumable(how: str) -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo(f"Stopped. Go on with: {how}", err=True)
+        raise typer.Exit(130) from None
 
 
 def unused_path(parent: str, stem: str, suffix: str = "") -> Path:

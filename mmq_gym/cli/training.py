@@ -1,8 +1,7 @@
 """`mmq-gym train` and `mmq-gym resume`."""
 
-import contextlib
 import shlex
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,9 +13,12 @@ from mmq_gym.cli.options import (
     ScenarioOption,
     SetOption,
     parse_settings,
+    resumable,
+    scenario_source,
     unused_path,
+    whole,
 )
-from mmq_gym.errors import unknown_name
+from mmq_gym.errors import unknown_name, warn
 
 
 def train(
@@ -25,9 +27,9 @@ def train(
     ] = None,
     scenario: ScenarioOption = "paper",
     algorithm: Annotated[str | None, typer.Option(help="ppo, the default, or sac.")] = None,
-    steps: Annotated[int | None, typer.Option(help="Env steps of that algorithm.")] = None,
+    steps: Annotated[int | None, whole("Env steps of that algorithm.")] = None,
     seed: Annotated[
-        list[int] | None, typer.Option(help="Repeat it to train several seeds side by side.")
+        list[int] | None, whole("Repeat it to train several seeds side by side.")
     ] = None,
     config: Annotated[Path | None, typer.Option(help="A TOML file of training settings.")] = None,
     changes: SetOption = None,
@@ -40,8 +42,8 @@ def train(
     from mmq_gym.scenarios import Scenario, load_scenario
 
     settings: dict[str, Any] = read_settings(config) if config else {}
-    overrides = {}
-    for name, value in parse_settings(changes).items():
+    overrides, given = {}, parse_settings(changes)
+    for name, value in given.items():
         if name in TrainSettings.model_fields:
             settings[name] = value
         elif name in Scenario.model_fields:
@@ -51,10 +53,14 @@ def train(
             raise unknown_name("setting", name, known)
     seeds = seed if seed and len(seed) > 1 else None
     flags = {"algorithm": algorithm, "steps": steps, "seed": seed[0] if seed else None}
-    settings |= {name: value for name, value in flags.items() if value is not None}
+    for name, value in flags.items():
+        if value is not None:
+            if given.get(name, value) != value:
+                warn(f"--{name} takes the place of --set {name}={given[name]}; give one of them")
+            settings[name] = value
     if seeds:
         del settings["seed"]
-    world = load_scenario(scenario, **overrides)
+    world = load_scenario(scenario_source(scenario), **overrides)
     folder = folder or unused_path("runs", Path(scenario).stem)
     with _resumable(folder):
         done = runs.train(
@@ -65,7 +71,7 @@ def train(
 
 def resume(
     folder: Annotated[Path, typer.Argument(help="A run's folder, or a folder of seeds.")],
-    steps: Annotated[int | None, typer.Option(help="A new total, to train for longer.")] = None,
+    steps: Annotated[int | None, whole("A new total, to train for longer.")] = None,
     ray: RayOption = None,
 ) -> None:
     """Go on from a run's last checkpoint."""
@@ -75,17 +81,12 @@ def resume(
         _announce(runs.resume(folder, steps=steps, ray=ray, progress=True))
 
 
-@contextlib.contextmanager
-def _resumable(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except KeyboardInterrupt:
-        typer.echo(f"Stopped. Go on with: mmq-gym resume {shlex.quote(str(folder))}", err=True)
-        raise typer.Exit(130) from None
+def _resumable(folder: Path) -> AbstractContextManager[None]:
+    return resumable(f"mmq-gym resume {shlex.quote(str(folder))}")
 
 
 def _announce(folders: list[Path]) -> None:
     for folder in folders:
         typer.echo(f"Wrote {folder / 'agent.npz'}")
-    words = ["mmq-tuned", *map(str, folders), "--scenario", str(folders[0] / "scenario.toml")]
+    words = ["mmq-tuned", *map(str, folders), "--scenario", str(folders[0])]
     typer.echo(f"Compare with: mmq-gym evaluate {shlex.join(words)}")

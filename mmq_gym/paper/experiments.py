@@ -76,7 +76,8 @@ def run_experiments(networks: int, progress: bool = False) -> Experiments:
     networks = whole_number("networks", networks, 2, MAX_NETWORKS)
     bias_sweeps, balancing, quota_sweeps, random_quotas, even_quotas = {}, {}, {}, {}, {}
     with progress_bars(progress) as bars:
-        for ues in bars.each("Simulating", UE_COUNTS):
+        for done, ues in enumerate(UE_COUNTS):
+            bars.show("Simulating", done, len(UE_COUNTS), f"networks of {ues} UEs")
             for rule in _RULES:
                 bias_sweeps[rule, ues] = bias_sweep(rule, ues, networks)
                 tuning = bias_sweep(rule, ues, networks, TUNING_SEED)

@@ -10,7 +10,7 @@ from mmq_gym.plots.style import BLACK, GREY, add_legend, literal, look, new_axes
 from mmq_gym.results.comparison import Comparison
 from mmq_gym.results.records import RATE_EDGES_BPS
 
-_POINT: dict[str, Any] = {"linestyle": "", "markersize": 7}
+_POINT: dict[str, Any] = {"linestyle": "", "markersize": 8, "elinewidth": 0.8}
 
 
 def _series(results: Comparison) -> list[tuple[str, dict[str, Any]]]:

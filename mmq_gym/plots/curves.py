@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from mmq_gym.plots.style import literal, look, tidy
+from mmq_gym.plots.style import Plot, literal, look, tidy
 from mmq_gym.results.grid import Grid, estimate_at, point_text, value_text
 
 _PANELS_ACROSS = 3
@@ -57,7 +57,7 @@ def curves(
 def _panels(count: int, series: int) -> tuple[Figure, list[Axes]]:
     columns, rows = min(count, _PANELS_ACROSS), -(-count // _PANELS_ACROSS)
     size = (3.9 + 3.6 * columns, max(0.8 + 3.2 * rows, 0.5 + 0.2 * series))
-    figure = Figure(size, layout="constrained")
+    figure = Plot(size, layout="constrained")
     panels = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
     for unused in panels[count:]:
         unused.remove()

@@ -41,8 +41,15 @@ def literal(text: str, longest: int = 40) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
+class Plot(Figure):
+    """A figure that a notebook displays, whether or not pyplot was imported."""
+
+    def _repr_png_(self) -> bytes:
+        return image_bytes(self)
+
+
 def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
-    return tidy(Figure(size, layout="constrained").add_subplot(xlabel=x_label, ylabel=y_label))
+    return tidy(Plot(size, layout="constrained").add_subplot(xlabel=x_label, ylabel=y_label))
 
 
 def tidy(axes: Axes) -> Axes:

@@ -123,7 +123,8 @@ class Comparison:
         return [tables[0]._replace(title=title), *tables[1:]]
 
     def _reward_table(self) -> Table:
-        header = ["policy", "reward", f"difference from {self.reference}", "as a share, %"]
+        other = self.reference if len(self.reference) <= 20 else "the reference"
+        header = ["policy", "reward", f"difference from {other}", "as a share, %"]
         header += ["gap to the bound, %"] * bool(len(self.bounds))
         rows = []
         for label in self.records:

@@ -1,13 +1,17 @@
 import csv
+import io
 import shlex
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
-from support import QUICK_TRAINING, SMALL, as_flags
+from support import QUICK_TRAINING, ROOT, SMALL, as_flags
 
-from mmq_gym import load_scenario
+from mmq_gym import __version__, load_scenario
 from mmq_gym.cli import main
 from mmq_gym.evaluation.results import Results
+from mmq_gym.evaluation.sweeps import Sweep
 from mmq_gym.scenarios import PRESETS
 
 
@@ -18,6 +22,7 @@ def run(capsys):
             main(list(words))
         out, err = capsys.readouterr()
         assert stopped.value.code == status, err
+        run.warnings = [line for line in err.splitlines() if line.startswith("warning: ")]
         return err if status else out
 
     return run
@@ -61,6 +66,79 @@ def test_paper_writes_six_figures_with_their_data(run):
     assert verdicts["4. Best max-RSSI bias in dB, M = 70"] == "no"
 
 
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Plots take most of a small evaluation's time."""
+    for name in ("report_plots", "sweep_plots"):
+        monkeypatch.setattr(f"mmq_gym.plots.report.{name}", lambda _: [])
+
+
+def test_the_version_is_shown(run):
+    assert run("--version") == f"mmq-gym {__version__}\n"
+
+
+def test_whole_numbers_may_have_an_exponent(run, monkeypatch):
+    given = {}
+    monkeypatch.setattr("mmq_gym.learning.runs.train", lambda *_, **k: given.update(k) or [Path()])
+    run("train", "--steps", "1.5e5", "--seed", "9007199254740993", "--seed", "1e1")
+    assert (given["steps"], given["seeds"]) == (150_000, [2**53 + 1, 10])
+    run("train", "--steps", "1_000", "--set", "steps=5")
+    assert given["steps"] == 1000
+    assert "takes the place of --set steps=5" in run.warnings[0]
+
+
+def test_a_setting_given_twice_gets_one_plain_line(run):
+    assert "7 UEs" in run("scenario", "check", "paper", "--set", "num_ues=5", "--set", "num_ues=7")
+    (line,) = run.warnings
+    assert line.startswith("warning: --set gives num_ues twice, so 5 is dropped for 7;")
+
+
+def test_a_run_is_played_on_its_own_scenario_or_with_a_warning(run, no_plots):
+    shutil.copytree(ROOT / "tests/stored/1/run", "seeds/seed-0")
+    own = load_scenario("seeds/seed-0/scenario.toml")
+    command = ["evaluate", "seeds/seed-0", "--episodes", "1", "--out", "out", "--overwrite"]
+    assert "Played the scenario paper" in run(*command)
+    assert run.warnings[0].endswith("add --scenario seeds/seed-0")
+    for name in ("seeds/seed-0", "seeds/seed-0/agent.npz", "seeds"):
+        run(*command, "--scenario", name)
+        assert Results.load("out").scenario["num_ues"] == own.num_ues != 100
+        assert not any("--scenario" in line for line in run.warnings)
+
+
+def test_a_sweep_takes_numbers_words_and_lists(run, no_plots):
+    flags = ["mmq", "--episodes", "2", "--out", "out", "--overwrite", *as_flags(SMALL)]
+    run("sweep", *flags, "--over", "radius_m=1e2, 200", "--over", "mobility=static,waypoint")
+    assert Sweep.load("out").over == {"radius_m": [100, 200], "mobility": ["static", "waypoint"]}
+    run("sweep", *flags, "--over", "mmw_power_dbm=[10,20],[20,10]", "--over", "frame_s=[0.1,0.2]")
+    assert Sweep.load("out").over == {"mmw_power_dbm": [[10, 20], [20, 10]], "frame_s": [0.1, 0.2]}
+    assert "has no effect" in run("sweep", *flags, "--over", "blockage_loss_db=5,10")
+    assert any("blockage_loss_db" in line for line in run.warnings)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp932", "ascii"])
+@pytest.mark.parametrize(
+    ("command", "wanted"),
+    [("--help", "W networks"), ("evaluate mmq --episodes 2 --set num_ues=9", "W, %")],
+)
+def test_output_suits_a_pipe_on_windows(encoding, command, wanted, no_plots, monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", pipe)
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(command.split())
+    # For an ASCII stream, click writes UTF-8.
+    text = pipe.buffer.getvalue().decode("utf-8" if encoding == "ascii" else encoding)
+    assert f"µ{wanted}" in text or f"u{wanted}" in text
+
+
+def test_results_are_saved_before_they_are_printed(run, no_plots, monkeypatch):
+    def refuse(_):
+        raise OSError("the pipe is closed")
+
+    monkeypatch.setattr(Results, "__repr__", refuse)
+    run("evaluate", "mmq", "--episodes", "2", "--out", "out", *as_flags(SMALL), status=2)
+    assert Results.load("out").episodes == 2
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -72,6 +150,20 @@ def test_paper_writes_six_figures_with_their_data(run):
         ("evaluate mmq --out file/below", "file is not a folder"),
         ("evaluate mmq --out .", "already exists"),
         ("evaluate --episode 3", "--episodes"),
+        ("evaluate --episodes 2.5", "not a whole number"),
+        ("evaluate --episodes 1e999999", "not a whole number"),
+        ("evaluate --episodes nan", "not a whole number"),
+        ("evaluate --set n_users=3", "did you mean 'num_ues'"),
+        ("evaluate --set numberOfUsers=3", "did you mean 'num_ues'"),
+        ("evaluate --set n_episodes=3", "did you mean 'episodes'"),
+        ("sweep mmq", "give --over"),
+        ("sweep mmq --over num_ues", "write name=value"),
+        ("sweep mmq --over num_ues=[]", "no value"),
+        ("sweep mmq --over num_ues=5,many", "num_ues is 'many'"),
+        ("sweep mmq --over num_ues=5 --over num_ues=6", "gives num_ues twice"),
+        ("sweep mmq --over num_ues=5 --set num_ues=6", "both swept and set"),
+        ("sweep mmq --over num_ues=5 --set seed=6", "unknown setting 'seed'"),
+        ("sweep mmq --over num_ues=5 --out .", "already exists"),
         ("train --set learning_rat=1", "did you mean 'learning_rate'"),
         ("train --config file", "file: "),
         ("train --steps -1", "steps is -1"),

@@ -1,0 +1,136 @@
+"""Tables and reports, from records that are made up here so that every figure is known."""
+
+import csv
+import io
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+
+from mmq_gym.evaluation.results import Results
+from mmq_gym.evaluation.sweeps import Sweep
+from mmq_gym.plots.report import report_plots, sweep_plots
+from mmq_gym.progress import progress_bars
+from mmq_gym.results.metrics import METRICS, SCENARIO_METRICS
+from mmq_gym.results.records import RATE_EDGES_BPS, Record
+from mmq_gym.results.tables import Table
+
+SCENARIO = {"num_ues": 9, "num_mmw": 1, "num_muw": 1, "c_th": None}
+TRAFFIC = dict.fromkeys(SCENARIO_METRICS, 0.25) | {"upt_mean_bps": 80e6, "offered_bps": 2e9}
+
+
+def record(**metrics):
+    values = {k: np.ones(3) * v for k, v in (dict.fromkeys(METRICS, (1, 2, 3)) | metrics).items()}
+    return Record(values, np.ones((3, 2)), np.ones((3, 2)), np.ones(len(RATE_EDGES_BPS) - 1, int))
+
+
+def results(records, **scenario):
+    first, none = next(iter(records)), np.empty(0)
+    return Results(SCENARIO | scenario, 0, first, records, {}, {}, none, np.arange(1), {}, "abc")
+
+
+def test_any_metric_reaches_the_tables_and_files():
+    own = {"../<b>worst": (1e7, 2e7, 3e7), "term_cost": -0.5, "=odd": (np.inf, np.nan, 1)}
+    made = results({"a": record(), "b": record(**own)})
+    with np.errstate(invalid="ignore"):
+        tables = {table.title: table for table in made.tables()}
+        assert "<b>" not in made.save("out").read_text()
+    assert tables["Terms of the reward"].rows == [["a", "–"], ["b", "-0.5000 ± 0.0000"]]
+    assert tables["Your metrics"].header[1] == "../<b>worst, in 1e6"
+    assert tables["Your metrics"].rows[1][1] == "20.00 ± 24.84"  # t is 4.303 for three samples
+    np.testing.assert_equal(Results.load("out").records["b"].metrics, made.records["b"].metrics)
+    assert Results.load("out").scenario_hash == "abc"
+    with Path("out/episodes.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["../<b>worst"] for row in rows[2:4]] == ["", "10000000.0"]
+    assert rows[3]["'=odd"] == "inf"
+    stems = ["reward", "balance", "worst-served", "rates", "loads"]
+    stems += ["own-b-worst", "own-term_cost", "own-odd"]
+    written = {path.name for path in Path("out/plots").iterdir()}
+    assert written == {f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf")}
+
+
+def test_a_term_that_some_batches_lack_is_missing_there():
+    joined = Record.join([record(), record(term_rare=2)])
+    np.testing.assert_equal(joined.metrics["term_rare"], [np.nan] * 3 + [2] * 3)
+
+
+def test_a_gain_leaves_out_the_episodes_that_either_policy_lacks():
+    made = results({"a": record(delay=(1, 1, np.nan)), "b": record(delay=(np.nan, 3, 9))})
+    assert made.gain("b", "delay").mean == 2
+
+
+def test_traffic_leads_with_delay_and_hides_rates_that_mean_nothing():
+    made = results({"a": record(**TRAFFIC)}, traffic="ftp3")
+    first, *_ = tables = made.tables()
+    assert (first.header[1], first.rows[0][1]) == ("mean delay, ms", "250.0 ± 0.0")
+    shown = {name for table in tables for name in table.header}
+    assert {metric.label for metric in SCENARIO_METRICS.values()} <= shown
+    plots = [axes for *_, axes in report_plots(made)]
+    assert plots[0].get_xlabel().startswith("mean delay")
+    text = " ".join([*shown, *(axes.get_xlabel() for axes in plots)])
+    assert not re.search("Jain|geometric|percentile rate|UE's rate", text)
+
+
+def test_a_sweep_over_load_plots_throughput_against_what_was_offered():
+    points = [
+        results(
+            {"a": record(**TRAFFIC | {"offered_bps": n * 2e9, "upt_mean_bps": 80e6 / n})},
+            traffic="ftp3",
+        )
+        for n in (1, 2)
+    ]
+    _, _, figure = next(sweep_plots(Sweep({"file_rate_hz": [1.0, 2.0]}, points, [])))
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_data(), [[2, 4], [80, 40]])
+
+
+def test_twelve_policies_differ_in_colour_and_in_grey():
+    made = results({f"policy {n}": record() for n in range(12)})
+    (axes,) = [axes for stem, _, axes in report_plots(made) if stem == "loads"]
+    lines = axes.lines[:12]
+    assert len({to_hex(line.get_color()) for line in lines}) == 12
+    assert len({line.get_marker() for line in lines}) == 12
+    assert len({str(line._unscaled_dash_pattern) for line in lines}) == 12
+
+
+@pytest.mark.parametrize("columns", [60, 80, 120])
+def test_a_narrow_terminal_breaks_no_name_or_interval(columns, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    made = results({name: record() for name in ("runs/paper-20260101-120000/seed-0", "my agent")})
+    lines = str(made).splitlines()
+    assert max(map(len, lines)) <= columns
+    for table in made.tables():
+        for name, *cells in table.rows:
+            own = [line for line in lines if line.startswith(name)]
+            assert all(any(cell in line for line in own) for cell in cells)
+
+
+def test_a_notebook_gets_the_text_and_a_table(monkeypatch):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    made = results({"<a>": record()})
+    assert "2.000 ± 2.484" in str(made)
+    assert '<th scope="row">&lt;a&gt;</th><td>2.000 ± 2.484</td>' in made._repr_html_()
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp932", "ascii"])
+def test_results_print_in_any_encoding(encoding, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", pipe := io.TextIOWrapper(io.BytesIO(), encoding))
+    print(results({"Łódź 東": record()}), flush=True)
+    assert re.search(r"2\.000 (±|\+-) 2\.484", pipe.buffer.getvalue().decode(encoding))
+
+
+def test_latex_reads_no_cell_as_a_command():
+    rows = Table("", ["a"], [["[1]"], ["*"], ["~^#{}\n|"]]).latex().splitlines()[7:10]
+    escaped = r"\textasciitilde{}\textasciicircum{}\#\{\} \textbar{} \\"
+    assert rows == [r"{[}1{]} \\", r"{*} \\", escaped]
+
+
+def test_a_bar_at_80_columns_shows_its_whole_note(monkeypatch, capsys):
+    for name, value in {"COLUMNS": "80", "FORCE_COLOR": "1", "TERM": "xterm"}.items():
+        monkeypatch.setenv(name, value)
+    with progress_bars(True) as bars:
+        bars.show("runs/paper-20260101-120000/seed-0", 1, 2, "warm start: reward 4.123, best 4.567")
+    assert "warm start: reward 4.123, best 4.567" in capsys.readouterr().err
