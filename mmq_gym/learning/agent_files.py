@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
-from mmq_gym.envs.observations import WIDTH
 from mmq_gym.errors import InputError, unknown_name
 from mmq_gym.learning.archives import read_archive, write_archive
 from mmq_gym.learning.inference import direct_actions, quota_actions
@@ -35,10 +34,20 @@ class SavedAgent:
     stations: list[int] | None
     origin: dict[str, Any]
 
-    def actions(self, observations: Floats, stations: int) -> Array:
-        if self.direct:
-            return direct_actions(self.weights, observations, stations)
-        return quota_actions(self.weights, observations)
+    @property
+    def row_width(self) -> int:
+        """How many features of a station's row it reads. An env's rows may have more."""
+        return self.weights["centre"].shape[1]
+
+    def actions(self, observations: Floats, stations: int, row_width: int | None = None) -> Array:
+        """The actions for (B, size) observations. `row_width` is the env's, if it is another."""
+        batch, end = len(observations), stations * (row_width or self.row_width)
+        rows = observations[:, :end] if self.direct else observations
+        rows = rows.reshape(batch, stations, -1)[..., : self.row_width]
+        if not self.direct:
+            return quota_actions(self.weights, rows)
+        ues = observations[:, end:].reshape(batch, -1, 2, stations)
+        return direct_actions(self.weights, rows, ues)
 
     def write(self, path: Path) -> None:
         header = asdict(self)
@@ -90,6 +99,6 @@ def _check(saved: SavedAgent) -> None:
     if sorted(saved.weights) != saved.origin["arrays"] or (saved.weights["spread"] <= 0).any():
         raise ValueError("its arrays are not those that were saved")
     stations = sum(saved.stations or [2])
-    blank = np.zeros((1, stations * (WIDTH + 2 * saved.direct)), np.float32)
+    blank = np.zeros((1, stations * (saved.row_width + 2 * saved.direct)), np.float32)
     if saved.actions(blank, stations).shape != (1, 1 if saved.direct else 2 * stations):
         raise ValueError("its layers do not fit together")

@@ -4,9 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from mmq_gym.arrays import Array, Floats
+from mmq_gym.envs.actions import action_space
 from mmq_gym.envs.policy import Policy
+from mmq_gym.envs.simulator import observation_space
 from mmq_gym.errors import InputError
 from mmq_gym.learning.agent_files import SavedAgent, read_agent
+from mmq_gym.learning.rows import station_rows
 
 
 class Agent(Policy):
@@ -21,9 +24,16 @@ class Agent(Policy):
                 f"the agent is an MLP for {saved.stations} mmW and µW stations, but the env has "
                 f'{stations}; use those numbers, or train with network="shared", which fits any'
             )
+        kind = self.scenario, saved.direct
+        _, self._row_width = station_rows(observation_space(*kind), action_space(*kind))
+        if self._row_width < saved.row_width:
+            raise InputError(
+                f"the agent reads {saved.row_width} features a station, but the env gives "
+                f"{self._row_width}; use a scenario like the one that it was trained on"
+            )
 
     def act(self, observations: Floats) -> Array:
-        return self.saved.actions(observations, self.scenario.num_stations)
+        return self.saved.actions(observations, self.scenario.num_stations, self._row_width)
 
 
 def load_agent(name: str | Path, env: Any) -> Agent:

@@ -5,7 +5,6 @@ import numpy as np
 from mmq_gym import baselines
 from mmq_gym.arrays import Floats
 from mmq_gym.envs.actions import top_quotas
-from mmq_gym.envs.observations import WIDTH
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.scenarios import Scenario
 from mmq_gym.seeds import TUNING_SEED
@@ -25,8 +24,9 @@ def calibration(scenario: Scenario, direct: bool = False) -> dict[str, Floats]:
     observations = [simulator.reset(TUNING_SEED)]
     for _ in range(min(scenario.episode_frames, 200)):
         observations.append(simulator.step(actions))
-    rows = np.reshape(observations, (-1, scenario.num_stations, WIDTH))
-    centre, spread = np.zeros((2, WIDTH), np.float32), np.ones((2, WIDTH), np.float32)
+    width = observations[0].shape[1] // scenario.num_stations
+    rows = np.reshape(observations, (-1, scenario.num_stations, width))
+    centre, spread = np.zeros((2, width), np.float32), np.ones((2, width), np.float32)
     for band, part in enumerate(np.split(rows, counts[:1], axis=1)):
         if part.size:
             centre[band, 1:] = part.mean(axis=(0, 1), dtype=float)[1:]

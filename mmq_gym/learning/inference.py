@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
-from mmq_gym.envs.observations import WIDTH
 
 Weights = Mapping[str, Floats]
 
@@ -14,17 +13,16 @@ LINK_FEATURES = 4
 LINK_SHARPNESS = 64.0
 
 
-def quota_actions(weights: Weights, observations: Floats) -> Floats:
-    """(B, 2N) actions for (B, N × WIDTH) observations."""
-    outputs, bands = _body(weights, observations)
+def quota_actions(weights: Weights, rows: Floats) -> Floats:
+    """(B, 2N) actions for (B, N, features) station rows."""
+    outputs, bands = _body(weights, rows)
     actions = bands @ weights["offset"] + bands @ weights["reach"] * outputs
     return actions.swapaxes(1, 2).reshape(len(actions), -1).clip(-1, 1)
 
 
-def direct_actions(weights: Weights, observations: Floats, stations: int) -> Ints:
-    """(B, M) each UE's likeliest station."""
-    outputs, bands = _body(weights, observations[:, : stations * WIDTH])
-    ues = observations[:, stations * WIDTH :].reshape(len(observations), -1, 2, stations)
+def direct_actions(weights: Weights, rows: Floats, ues: Floats) -> Ints:
+    """(B, M) each UE's likeliest station, for station rows and (B, M, 2, N) UE rows."""
+    outputs, bands = _body(weights, rows)
     efficiency, serving = ues[:, :, 0] * LINK_SHARPNESS, ues[:, :, 1]
     behind = efficiency - efficiency.max(axis=-1, keepdims=True)
     is_mmw = np.broadcast_to(bands[:, None, :, 0], serving.shape)
@@ -40,9 +38,9 @@ def _linear(weights: Weights, layer: str, inputs: Floats) -> Floats:
     return outputs + weights[f"{layer}.bias"] if f"{layer}.bias" in weights else outputs
 
 
-def _body(weights: Weights, flat_rows: Floats) -> tuple[Floats, Floats]:
+def _body(weights: Weights, rows: Floats) -> tuple[Floats, Floats]:
     """(B, N, outputs) from the body, and (B, N, 2) a one-hot of each station's band."""
-    rows = flat_rows.reshape(len(flat_rows), -1, WIDTH).astype(np.float32, copy=False)
+    rows = rows.astype(np.float32, copy=False)
     bands = np.concatenate([rows[..., :1], 1 - rows[..., :1]], axis=-1)
     features = (rows - bands @ weights["centre"]) / (bands @ weights["spread"])
     if "body.embed.weight" in weights:

@@ -1,5 +1,8 @@
 """The networks, in torch. inference.py restates the actors' forward pass in NumPy."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -7,6 +10,8 @@ from mmq_gym.envs.observations import WIDTH
 from mmq_gym.learning.inference import LINK_FEATURES, LINK_SHARPNESS
 
 _LINK_WIDTH = 16
+
+Activation = type[nn.Module] | None
 
 
 def bands_of(rows: Tensor) -> Tensor:
@@ -32,12 +37,15 @@ class SharedBody(nn.Module):
     Relabelling the stations only relabels the output, and no weight depends on their number.
     """
 
-    def __init__(self, inputs: int, outputs: int, width: int, depth: int) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, width: int, layers: Sequence[int], activation: Activation
+    ) -> None:
         super().__init__()
+        self.activation = (activation or nn.ReLU)()
         self.embed = nn.Linear(2 * inputs, width)
-        self.own = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
-        self.pooled = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(depth))
-        self.merge = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
+        self.own = nn.ModuleList(nn.Linear(width, size) for size in layers)
+        self.pooled = nn.ModuleList(nn.Linear(2 * width, size, bias=False) for size in layers)
+        self.merge = nn.ModuleList(nn.Linear(size, width) for size in layers)
         self.head = _silent(width, 2 * outputs)
 
     def forward(self, features: Tensor, bands: Tensor) -> Tensor:
@@ -45,23 +53,31 @@ class SharedBody(nn.Module):
         weights = (bands / bands.sum(dim=1, keepdim=True).clamp(min=1)).transpose(1, 2)
         for own, pooled, merge in zip(self.own, self.pooled, self.merge, strict=True):
             context = pooled((weights @ hidden).flatten(1))[:, None]
-            hidden = hidden + merge(torch.relu(own(hidden) + context))
+            hidden = hidden + merge(self.activation(own(hidden) + context))
         return (self.head(hidden).unflatten(-1, (2, -1)) * bands[..., None]).sum(dim=2)
 
 
 class MlpBody(nn.Module):
     """A plain MLP over all rows at once, tied to one number of stations."""
 
-    def __init__(self, stations: int, inputs: int, outputs: int, width: int, depth: int) -> None:
+    def __init__(
+        self,
+        stations: int,
+        inputs: int,
+        outputs: int,
+        layers: Sequence[int],
+        activation: Activation,
+    ) -> None:
         super().__init__()
-        sizes = [stations * inputs] + [width] * depth
+        self.activation = (activation or nn.Tanh)()
+        sizes = [stations * inputs, *layers]
         self.layers = nn.ModuleList(map(nn.Linear, sizes, sizes[1:]))
-        self.head = _silent(width, stations * outputs)
+        self.head = _silent(sizes[-1], stations * outputs)
 
     def forward(self, features: Tensor, bands: Tensor) -> Tensor:
         hidden = features.flatten(1)
         for layer in self.layers:
-            hidden = torch.tanh(layer(hidden))
+            hidden = self.activation(layer(hidden))
         return self.head(hidden).unflatten(-1, (features.shape[1], -1))
 
 
@@ -73,34 +89,58 @@ class StationNetwork(nn.Module):
 
     Args:
         network: "shared" or "mlp".
+        depth: the number of hidden layers, each of `width` units; or the units of each.
+        row_width: features in a station's row. The first is 1 for mmW and 0 for µW.
     """
 
     centre: Tensor
     spread: Tensor
     offset: Tensor
     reach: Tensor
-    inputs = WIDTH
+    more_inputs = 0
     outputs = 2
 
-    def __init__(self, stations: int, network: str, width: int, depth: int) -> None:
+    def __init__(
+        self,
+        stations: int,
+        network: str,
+        width: int,
+        depth: int | Sequence[int],
+        row_width: int = WIDTH,
+        activation: Activation = None,
+    ) -> None:
         super().__init__()
-        self.stations = stations
-        sizes = self.inputs, self.outputs, width, depth
-        self.body = SharedBody(*sizes) if network == "shared" else MlpBody(stations, *sizes)
-        self.register_buffer("centre", torch.zeros(2, WIDTH))
-        self.register_buffer("spread", torch.ones(2, WIDTH))
+        self.stations, self.row_width = stations, row_width
+        ends = row_width + self.more_inputs, self.outputs
+        layers = [width] * depth if isinstance(depth, int) else depth
+        self.body = (
+            SharedBody(*ends, width, layers, activation)
+            if network == "shared"
+            else MlpBody(stations, *ends, layers, activation)
+        )
+        self.register_buffer("centre", torch.zeros(2, row_width))
+        self.register_buffer("spread", torch.ones(2, row_width))
         self.register_buffer("offset", torch.zeros(2, 2))
         self.register_buffer("reach", torch.tensor([[0.2, 0.1], [0.2, 0.1]]))
 
-    def standardised(self, flat_rows: Tensor) -> tuple[Tensor, Tensor]:
-        """(B, N, WIDTH) features, and the stations' bands."""
-        rows = flat_rows.unflatten(-1, (-1, WIDTH))
+    def rows(self, observations: Tensor) -> Tensor:
+        """(B, N, row_width) the station rows of flat observations or of tables."""
+        flat = observations.flatten(1)[:, : self.stations * self.row_width]
+        return flat.unflatten(-1, (-1, self.row_width))
+
+    def standardised(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """(B, N, row_width) features, and the stations' bands."""
+        rows = self.rows(observations)
         bands = bands_of(rows)
         return (rows - bands @ self.centre) / (bands @ self.spread), bands
 
 
 class QuotaActor(StationNetwork):
     """(B, 2N) the mean action: a fixed action per band, plus what the body adds to it."""
+
+    def rows(self, observations: Tensor) -> Tensor:
+        """All of them, so that one actor can be trained on networks of several sizes."""
+        return observations.reshape(len(observations), -1, self.row_width)
 
     def forward(self, observations: Tensor) -> Tensor:
         features, bands = self.standardised(observations)
@@ -112,14 +152,16 @@ class DirectActor(StationNetwork):
 
     outputs = _LINK_WIDTH
 
-    def __init__(self, stations: int, network: str, width: int, depth: int) -> None:
-        super().__init__(stations, network, width, depth)
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         self.link = nn.Linear(LINK_FEATURES, _LINK_WIDTH)
         self.logit = _silent(_LINK_WIDTH, 1)
 
     def forward(self, observations: Tensor) -> Tensor:
-        features, bands = self.standardised(observations[:, : self.stations * WIDTH])
-        ues = observations[:, self.stations * WIDTH :].unflatten(-1, (-1, 2, self.stations))
+        features, bands = self.standardised(observations)
+        ues = observations[:, self.stations * self.row_width :].unflatten(
+            -1, (-1, 2, self.stations)
+        )
         efficiency, serving = ues[:, :, 0] * LINK_SHARPNESS, ues[:, :, 1]
         behind = efficiency - efficiency.amax(dim=-1, keepdim=True)
         is_mmw = bands[:, None, :, 0].expand_as(serving)
@@ -134,13 +176,13 @@ class ValueCritic(StationNetwork):
     outputs = 1
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.body(*self.standardised(observations[:, : self.stations * WIDTH])).mean(dim=1)
+        return self.body(*self.standardised(observations)).mean(dim=1)
 
 
 class ActionCritic(StationNetwork):
     """(B, 1) the value of an action."""
 
-    inputs = WIDTH + 2
+    more_inputs = 2
     outputs = 1
 
     def forward(self, observations: Tensor, actions: Tensor) -> Tensor:

@@ -100,5 +100,7 @@ class Run:
         stations = [scenario.num_mmw, scenario.num_muw] if settings.network == "mlp" else None
         agent = SavedAgent(best, settings.direct, scenario.preference, stations, origin)
         agent.write(self.folder / AGENT_FILE)
-        rows = ([*row.values()] for row in curve)
-        write_atomically(self.folder / CURVE_FILE, csv_text([*curve[0]], rows))
+        # A reward's named terms need not all appear at every checkpoint.
+        columns = [*dict.fromkeys(key for row in curve for key in row)]
+        rows = ([row.get(key, "") for key in columns] for row in curve)
+        write_atomically(self.folder / CURVE_FILE, csv_text(columns, rows))

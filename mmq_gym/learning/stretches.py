@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from mmq_gym.arrays import Floats
 from mmq_gym.envs.metrics import frame_metrics
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
@@ -111,11 +112,12 @@ def _validate(
     """The mean action's figures in the scenario as given, with no training aid."""
     most = max(_MOST_VALIDATION_LINKS // (scenario.num_ues * scenario.num_stations), 1)
     simulator = Simulator(scenario, min(settings.validation_episodes, most), threads, agent.direct)
-    observations, totals, counts = simulator.reset(VALIDATION_SEED), *np.zeros((2, len(_VALIDATED)))
+    observations = simulator.reset(VALIDATION_SEED)
+    totals: dict[str, Floats] = {}
     for _ in range(scenario.episode_frames):
         observations = simulator.step(agent.actions(observations, scenario.num_stations))
         metrics = frame_metrics(simulator)
-        values = np.array([metrics[key] for key in _VALIDATED])
-        totals += np.nansum(values, axis=1)
-        counts += np.isfinite(values).sum(axis=1)
-    return dict(zip(_VALIDATED, (totals / counts.clip(min=1)).tolist(), strict=True))
+        for key in (*_VALIDATED, *(key for key in metrics if key.startswith("term_"))):
+            sum_and_count = np.array([np.nansum(metrics[key]), np.isfinite(metrics[key]).sum()])
+            totals[key] = totals.get(key, 0) + sum_and_count
+    return {key: float(total / max(count, 1)) for key, (total, count) in totals.items()}

@@ -19,9 +19,9 @@ from mmq_gym.learning.policies import StationPolicy
 SHIPPED = ROOT / "mmq_gym/learning/shipped"
 
 
-def random_actor(kind, network):
+def random_actor(kind, network, row_width=WIDTH):
     torch.manual_seed(0)
-    actor = kind(4, network, 8, 2)
+    actor = kind(4, network, 8, 2, row_width)
     for tensor in actor.state_dict().values():
         tensor += 0.1 * torch.randn(tensor.shape)
     weights = {name: tensor.numpy() for name, tensor in actor.state_dict().items()}
@@ -43,6 +43,14 @@ def test_a_saved_agent_acts_as_its_torch_network(kind, network):
     assert load_agent("agent.npz", simulator).predict(observations)[0] == pytest.approx(
         expected, abs=1e-5
     )
+
+
+@pytest.mark.parametrize("kind", [QuotaActor, DirectActor])
+def test_a_saved_agent_reads_the_start_of_wider_rows(kind):
+    _, saved = random_actor(kind, "shared")
+    observations = started(size=20, direct=saved.direct, **SMALL).observe()
+    wider = np.insert(observations, np.repeat(np.arange(1, 5) * WIDTH, 3), 0.7, axis=1)
+    assert (saved.actions(wider, 4, WIDTH + 3) == saved.actions(observations, 4)).all()
 
 
 def test_relabelling_the_stations_only_relabels_the_action():
@@ -88,7 +96,9 @@ def test_an_agent_runs_on_edge_sizes(size):
 
 def test_an_agent_that_does_not_fit_the_env_is_refused():
     random_actor(QuotaActor, "mlp")[1].write(Path("mlp.npz"))
+    random_actor(QuotaActor, "shared", WIDTH + 1)[1].write(Path("wide.npz"))
     for agent, env, message in (
+        ("wide.npz", gym.make("MmwMuwAssoc-v0"), "reads 23 features"),
         ("mlp.npz", gym.make("MmwMuwAssoc-v0"), r"an MLP for \[2, 2\]"),
         ("paper", gym.make("MmwMuwAssocDirect-v0"), "picks quotas"),
         ("paper", gym.make("MmwMuwAssoc-v0", preference="sinr"), 'preference="rate"'),
