@@ -1,31 +1,47 @@
-"""Turn a table's cells into numbers, times and labels."""
+"""Turn a table's cells into numbers and labels."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Callable
-from datetime import datetime
 
 import numpy as np
 
 from mmq_gym.arrays import Floats
 from mmq_gym.data.columns import BANDS, plain
+from mmq_gym.data.points import angle_deg
 from mmq_gym.data.tables import Batch, Table
 from mmq_gym.errors import InputError
 
+_OR_EPSG = "or x and y with their epsg code"
 # Lowest value, highest value, and what to write.
 _RANGES = {
     "x_m": (-1e8, 1e8, "metres"),
     "y_m": (-1e8, 1e8, "metres"),
-    "latitude": (-90, 90, "decimal degrees, and check that latitude and longitude are not swapped"),
-    "longitude": (-180, 180, "decimal degrees, negative in the west"),
+    "latitude": (-90, 90, f"degrees, with latitude and longitude not swapped, {_OR_EPSG}"),
+    "longitude": (-180, 180, f"degrees, negative in the west, {_OR_EPSG}"),
     "power_dbm": (-100, 100, "dBm"),
     "bandwidth_hz": (1e3, 1e11, "Hz, or name the column bandwidth_mhz"),
     "bandwidth_mhz": (1e-3, 1e5, "MHz, or name the column bandwidth_hz"),
     "height_m": (0, 1e5, "metres above the ground"),
     "max_quota": (0, 1e9, "a number of UEs"),
-    "time_s": (-1e11, 1e11, "seconds, not milliseconds, or ISO 8601 timestamps"),
+    "time_s": (-1e11, 1e11, "seconds, not milliseconds, or say time_unit='ms' (track_time_unit)"),
+    "gap_after": (0, 1, "1 where a gap follows, and otherwise 0"),
+    "azimuth_deg": (-360, 360, "degrees clockwise from north, or nothing for no sector"),
+    "tilt_deg": (-90, 90, "degrees below the horizon"),
+    "mechanical_tilt_deg": (-45, 45, "degrees below the horizon"),
+    "electrical_tilt_deg": (-45, 45, "degrees below the horizon"),
+    "carrier_hz": (1e8, 1e12, "Hz, or name the column carrier_mhz"),
+    "carrier_mhz": (100, 1e6, "MHz, or name the column carrier_ghz or carrier_hz"),
+    "carrier_ghz": (0.1, 1e3, "GHz, or name the column carrier_mhz"),
+    "frequency": (0.1, 1e12, "GHz, MHz or Hz"),
+    "earfcn": (0, 262_143, "an LTE channel number"),
+    "nr_arfcn": (0, 3_279_165, "an NR channel number"),
+    "arfcn": (0, 3_279_165, "an LTE or NR channel number"),
 }
+_WHOLE = ("max_quota", "gap_after", "earfcn", "nr_arfcn", "arfcn")
+_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
+_NO_VALUE = {"", "na", "nan", "null", "none", "omni", "nd"}
 _MAYBE_THOUSANDS = re.compile(r"\s*[-+−]?[1-9]\d{0,2}[.,]\d{3}\s*")
 # Thousands that can be nothing else: 1 234, 1'234, 1,234.5 or 1.234,5.
 _GROUPED = re.compile(
@@ -39,8 +55,6 @@ class Parser:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.has_timestamps: bool | None = None
-        self._first_moment: datetime | None = None
         self._user_spellings: dict[str, str] = {}
         self._decimal_marks: set[str] = set()
         self._doubts: dict[str, InputError] = {}
@@ -54,58 +68,49 @@ class Parser:
             )
         return self.table.error(batch.rows[index], f"{title} is {cell[:60]!r}, {cause}")
 
-    def numbers(self, batch: Batch, field: str) -> Floats:
-        """A column of finite numbers in the field's range."""
+    def numbers(self, batch: Batch, field: str, scaled: bool = False) -> Floats:
+        """A column of finite numbers, in the field's range unless they are yet to be `scaled`."""
         cells = batch.cells[field]
         text = "".join(cells)
         try:
-            values = np.fromiter(map(_number if "_" in text else float, cells), float, len(cells))
+            values = np.fromiter(map(number if "_" in text else float, cells), float, len(cells))
         except ValueError:
-            values = np.fromiter(map(_number, cells), float, len(cells))
+            values = np.fromiter(map(number, cells), float, len(cells))
 
-        low, high, unit = _RANGES[field]
+        if field in _HEMISPHERES:
+            for odd in np.flatnonzero(np.isnan(values)):
+                values[odd] = angle_deg(cells[odd], _HEMISPHERES[field])
+
+        low, high, unit = (-1e20, 1e20, "smaller numbers") if scaled else _RANGES[field]
         wrong = ~((values >= low) & (values <= high))
         if wrong.any():
             index = int(wrong.argmax())
             cause = (
                 f"outside {low:g} to {high:g}; give {unit}"
                 if math.isfinite(values[index])
-                else "not a number; write it like -1234.5, with nothing else in the cell"
+                else f"not a number; write it like {_example(field)}, with nothing else in the cell"
             )
             raise self.error(batch, field, index, cause)
         for mark in ".,":
             if mark in text:
                 self._note_mark(batch, field, mark)
-        if field == "max_quota" and (values % 1).any():
+        if field in _WHOLE and (values % 1).any():
             raise self.error(batch, field, int((values % 1).argmax()), "not a whole number")
         return values
 
-    def seconds(self, batch: Batch) -> Floats:
-        """The time column in seconds. The first row decides between numbers and timestamps."""
-        cells = batch.cells["time_s"]
-        if self.has_timestamps is None:
-            self.has_timestamps = math.isnan(_number(cells[0]))
-        if not self.has_timestamps:
-            return self.numbers(batch, "time_s")
-
-        seconds = np.empty(len(cells))
-        for index, cell in enumerate(cells):
-            try:
-                moment = datetime.fromisoformat(cell.strip().upper().replace("/", "-"))
-                self._first_moment = self._first_moment or moment
-                seconds[index] = (moment - self._first_moment).total_seconds()
-            except ValueError:
-                cause = "not a time; use seconds on every row, or the form 2024-01-31T08:30:00"
-                raise self.error(batch, "time_s", index, cause) from None
-            except TypeError:
-                cause = "but only some rows have a time zone; give one on every row or on none"
-                raise self.error(batch, "time_s", index, cause) from None
-        return seconds
+    def optional_numbers(self, batch: Batch, field: str) -> Floats:
+        """As `numbers`, with NaN for a cell that is empty or says so."""
+        cells = batch.cells[field]
+        given = [index for index, cell in enumerate(cells) if plain(cell) not in _NO_VALUE]
+        values = np.full(len(cells), np.nan)
+        part = Batch(batch.rows[given], {field: [cells[i].strip().rstrip("°") for i in given]})
+        values[given] = self.numbers(part, field)
+        return values
 
     def users(self, batch: Batch) -> list[str]:
         """The user column. Two spellings of what may be one name are refused."""
         names = self._labels(batch, "user", _tidy, "which is blank; fill it in")
-        for name in dict.fromkeys(names):
+        for name in () if self.table.form in ("gpx", "sumo") else dict.fromkeys(names):
             first = self._user_spellings.setdefault(_folded(name), name)
             if first != name:
                 cause = f"but an earlier row has {first!r}; spell them alike, or further apart"
@@ -123,7 +128,8 @@ class Parser:
 
     def finish(self) -> None:
         """Refuse a number like 1,234 unless the file shows that its mark is the decimal one."""
-        marks = self._decimal_marks or {"," if self.table.delimiter == ";" else "."}
+        usual = "," if self.table.delimiter == ";" and self.table.form == "text" else "."
+        marks = self._decimal_marks or {usual}
         for mark, error in self._doubts.items():
             if marks != {mark}:
                 raise error
@@ -157,6 +163,12 @@ class Parser:
                 self._doubts[mark] = self.error(batch, field, index, cause)
 
 
+def _example(field: str) -> str:
+    if field in _HEMISPHERES:
+        return f"-45.2 or 45°12'00\"{_HEMISPHERES[field][1]}"
+    return "-1234.5"
+
+
 def _tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
 
@@ -170,7 +182,7 @@ def _radio(cell: str) -> str:
     return name if re.fullmatch(r"[A-Z0-9 .+/_()-]+", name) else ""
 
 
-def _number(cell: str) -> float:
+def number(cell: str) -> float:
     """The value of a cell with either decimal mark, or NaN."""
     if not cell.isascii():
         cell = _tidy(cell).replace("−", "-").replace("–", "-")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 
 from mmq_gym.errors import InputError
 
@@ -44,8 +44,55 @@ SPELLINGS = {
 COORDINATES = ("x_m", "y_m", "latitude", "longitude")
 IN_SECONDS = _spellings(_TIME, _SECONDS, bare=False) | {"seconds"}
 
-# Names that count only where the file has no better one: "id" beside "user" numbers the rows.
-_FALLBACKS = {"user": {"id", "name"}, "time_s": {"date"}}
+PLAIN_USERS = SPELLINGS["user"] | {"id", "name"}
+ONE_CELL = ("point", "lat_lon")
+TITLE_UNITS = {
+    stem + unit: unit for stem in _TIME.split() for unit in ("ms", "us", "ns", "min", "h")
+}
+FRAME_TITLES = _spellings("frame", "id no num number index")
+# Times under this title are not shifted to start at 0.
+SCENARIO_TIME = "scenario_time_s"
+
+_CARRIER = "carrier frequency freq carrierfrequency centrefrequency centerfrequency dlfrequency"
+_MOVERS = "user ue track vehicle device person node taxi cab car bus trip agent ped pedestrian"
+_ANGLE_PARTS = {
+    f"{axis}_{part}": frozenset(stem + end for stem in stems.split() for end in endings.split())
+    for axis, stems in (("latitude", "lat latitude"), ("longitude", "lon long lng longitude"))
+    for part, endings in (
+        ("minutes", "min minutes"),
+        ("seconds", "sec seconds"),
+        ("hemisphere", "dir direction hem hemisphere ns ew"),
+    )
+}
+ANGLE_PARTS = tuple(_ANGLE_PARTS)
+
+# Names that count only where the file has no better one, best first: "id" beside "user" numbers
+# the rows. No near miss of these is refused, so adding one refuses no file that was read before.
+_FALLBACKS: dict[str, tuple[Set[str], ...]] = {
+    "user": ({"id", "name"}, _spellings(f"{_MOVERS} trajectory object", "id no num number name")),
+    "time_s": (
+        {"date"},
+        {plain(SCENARIO_TIME), "timestep", "gpstime", "unixtime", "utc", *TITLE_UNITS},
+        FRAME_TITLES,
+    ),
+    "date": ({"date"}, {"day"}),
+    "gap_after": ({"gapafter"},),
+    "point": ({"point"},),
+    "lat_lon": ({"latlon", "latlng", "latlong"},),
+    "azimuth_deg": (_spellings("azimuth azimut antennaazimuth", "deg degrees"), {"bearing", "az"}),
+    "tilt_deg": (_spellings("tilt downtilt totaltilt antennatilt", "deg degrees"),),
+    "mechanical_tilt_deg": (_spellings("mechanicaltilt mechanicaldowntilt mechtilt mtilt", "deg"),),
+    "electrical_tilt_deg": (_spellings("electricaltilt electricaldowntilt electilt etilt", "deg"),),
+    "carrier_hz": (_spellings(_CARRIER, "hz", bare=False),),
+    "carrier_mhz": (_spellings(_CARRIER, "mhz", bare=False),),
+    "carrier_ghz": (_spellings(_CARRIER, "ghz", bare=False),),
+    # A bare "carrier" is as often the operator.
+    "frequency": (_spellings(_CARRIER) - {"carrier"},),
+    "earfcn": ({"dlearfcn", "earfcndl"}, {"earfcn"}),
+    "nr_arfcn": ({"dlnrarfcn", "nrarfcndl"}, {"nrarfcn"}),
+    "arfcn": ({"arfcn"},),
+    **{field: (names,) for field, names in _ANGLE_PARTS.items()},
+}
 
 # The right quantity in another unit, or in none where it needs one.
 _UNCLEAR = {
@@ -53,7 +100,6 @@ _UNCLEAR = {
     "bandwidth_mhz": _spellings(_BANDWIDTH, "khz ghz"),
     "height_m": _spellings(_HEIGHT, "ft feet cm km"),
     "max_quota": _spellings("quota"),
-    "time_s": _spellings(_TIME, "ms us ns min h"),
 }
 
 # Words one letter away from a known name, and no slip of the finger.
@@ -80,14 +126,37 @@ def has_coordinates(row: Sequence[str]) -> bool:
     return (x and y) or (latitude and longitude)
 
 
-def find_columns(header: Sequence[str], fields: Sequence[str], where: str) -> dict[str, int]:
-    """The index in `header` of each of `fields` that it has. `where` begins any error."""
-    names = [plain(cell) for cell in header]
-    found = {}
+def field_of(title: str, fields: Sequence[str]) -> str | None:
+    """The one of `fields` that a column with this title gives."""
+    name = plain(title)
+    exact = (field for field in fields if name == plain(field))
+    spelt = (field for field in fields if any(name in names for names in _names_of(field)))
+    return next(exact, None) or next(spelt, None)
+
+
+def _names_of(field: str) -> tuple[Set[str], ...]:
+    return (SPELLINGS.get(field, frozenset()), *_FALLBACKS.get(field, ()))
+
+
+def find_columns(
+    header: Sequence[str],
+    fields: Sequence[str],
+    where: str,
+    named: Mapping[str, int | None] | None = None,
+) -> dict[str, int]:
+    """The index in `header` of each of `fields` that it has. `where` begins any error.
+
+    `named` has the fields that the user settled: an index, or None for one that is not read.
+    """
+    named = named or {}
+    found = {field: index for field, index in named.items() if index is not None}
+    names = ["" if i in found.values() else plain(cell) for i, cell in enumerate(header)]
+    fields = [field for field in fields if field not in named]
     for field in fields:
-        matches = [i for i, name in enumerate(names) if name in SPELLINGS[field]] or [
-            i for i, name in enumerate(names) if name in _FALLBACKS.get(field, ())
-        ]
+        tiers = ([i for i, name in enumerate(names) if name in tier] for tier in _names_of(field))
+        matches = next(filter(None, tiers), [])
+        if field in (*ONE_CELL, *ANGLE_PARTS, "date"):
+            matches = matches[:1]
         if len(matches) > 1:
             first, second = (header[i].strip() for i in matches[:2])
             raise InputError(
@@ -100,18 +169,18 @@ def find_columns(header: Sequence[str], fields: Sequence[str], where: str) -> di
         if index in found.values():
             continue
         for field in fields:
-            if field in found or field in COORDINATES:
+            if field in found or field in COORDINATES or field not in SPELLINGS:
                 continue
             column = f"{where}: column {header[index].strip()!r}"
             if name in _UNCLEAR.get(field, ()):
                 raise InputError(
                     f"{column} is unclear or in another unit; give it as {field!r}, "
-                    "or rename it to have it ignored"
+                    f"or have it ignored: rename it, or give columns={{{field!r}: ''}}"
                 )
             if is_misspelt(name, field):
                 raise InputError(
                     f"{column} is unknown; did you mean {field!r}? "
-                    "Correct it, or rename it to have it ignored"
+                    f"Correct it, or have it ignored: rename it, or give columns={{{field!r}: ''}}"
                 )
     return found
 

@@ -1,12 +1,65 @@
 """Latitude and longitude on the WGS84 ellipsoid, as metres east and north of an origin."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
-from mmq_gym.arrays import Floats
+from mmq_gym.arrays import Bools, Floats
+from mmq_gym.errors import InputError, whole_number
 
 _EQUATORIAL_RADIUS_M = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
+
+
+class Projection:
+    """A coordinate system with an EPSG code. No grid is ever downloaded for it."""
+
+    def __init__(self, epsg: int) -> None:
+        import pyproj
+
+        self.epsg = whole_number("epsg", epsg, 1)
+        try:
+            self._crs = pyproj.CRS.from_epsg(self.epsg)
+            on_a_map = self._crs.is_projected or self._crs.is_geographic
+            with _offline():
+                self._transformer = pyproj.Transformer.from_crs(self._crs, 4326, always_xy=True)
+        except pyproj.exceptions.ProjError:
+            on_a_map = False
+        if not on_a_map:
+            raise InputError(
+                f"epsg is {epsg}, which names no system of map coordinates; give the code from "
+                "the data's description, such as 27700 for the British grid or 4326 for degrees"
+            )
+        self.name = f"EPSG:{epsg} ({self._crs.name})"
+
+    def degrees(self, east_north: Floats) -> Floats:
+        """(n, 2) WGS84 latitude and longitude; not finite for a point that is nowhere."""
+        with _offline():
+            longitude, latitude = self._transformer.transform(*east_north.T.tolist())
+        degrees = np.column_stack([latitude, longitude])
+        return np.where(np.abs(degrees) <= (90, 180), degrees, np.nan)
+
+    def covers(self, degrees: Floats, margin_deg: float = 3.0) -> Bools:
+        """(n,) whether each point is in or near the area that the system is made for."""
+        area = self._crs.area_of_use
+        west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
+        width = east - west + 360 * (east < west) + 2 * margin_deg
+        in_latitude = (south - margin_deg <= degrees[:, 0]) & (degrees[:, 0] <= north + margin_deg)
+        return in_latitude & ((degrees[:, 1] - west + margin_deg) % 360 <= width)
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    from pyproj import network
+
+    before = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(before)
 
 
 def bounding_box_centre(degrees: Floats) -> tuple[float, float]:
@@ -28,6 +81,7 @@ def project_m(degrees: Floats, origin: tuple[float, float]) -> Floats:
 
     The bearing is that of the chord in the origin's east-north-up frame, and the distance is the
     arc over that chord. Unlike a tangent plane, this keeps the far side of the Earth far away.
+    pyproj's "aeqd" differs by 2 mm at 70 km, which would change the results of stored scenarios.
 
     Args:
         degrees: (n, 2) latitude and longitude.

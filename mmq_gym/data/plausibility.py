@@ -7,8 +7,10 @@ import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
 from mmq_gym.data.columns import IN_SECONDS, plain
+from mmq_gym.data.coordinates import project_m
+from mmq_gym.data.naming import HOW_TO_NAME
 from mmq_gym.data.tables import Table
-from mmq_gym.errors import InputError
+from mmq_gym.errors import InputError, warn
 
 # The years 1970 to 2099 as spreadsheets store dates: in days since 1900.
 _SPREADSHEET_DAYS = (25_569, 73_051)
@@ -36,14 +38,27 @@ def check_area(origin: tuple[float, float] | None, crop_radius_m: float | None) 
 
 
 def check_metres(table: Table, positions: Floats) -> None:
-    """Refuse x and y that look like longitude and latitude, as GIS programs export them."""
-    if plain(table.titles["x_m"]) != "x":
+    """Refuse or query x and y that look like longitude and latitude, as GIS programs export."""
+    if plain(table.titles["x_m"]) != "x" or "x_m" in table.naming.titles:
         return
-    on_globe = 1 < np.abs(positions).max() <= 180
-    if on_globe and 0 < np.ptp(positions, axis=0).max() < 1:
+    span, farthest = np.ptp(positions, axis=0).max(), np.abs(positions).max(axis=0)
+    way_out = (
+        "if so give epsg=4326 or name them longitude and latitude, and if they are metres name "
+        "them x_m and y_m"
+    )
+    if 1 < farthest.max() <= 180 and 0 < span < 1:
         raise InputError(
-            f"{table.where}: x and y span less than 1 m, so they may be degrees; name them "
-            "longitude and latitude, or x_m and y_m if they are metres"
+            f"{table.where}: x and y span less than 1 m, so they may be degrees; {way_out}"
+        )
+    # Metres are seldom this close together, this far from 0, and given to the millimetre.
+    precise = np.abs(positions - positions.round(2)).max() > 1e-9
+    close = 0 < span < (20 if precise else 3 * (positions % 1).any())
+    if close and (farthest <= (180, 90)).all() and farthest.max() > 2 * span:
+        low, high = positions.min(axis=0)[::-1], positions.max(axis=0)[::-1]
+        apart_km = np.hypot(*project_m(high[None], (low[0], low[1]))[0]) / 1000
+        warn(
+            f"{table.where}: x and y are read as metres, and span only {span:.1f} m. They may be "
+            f"degrees, {apart_km:,.0f} km apart; {way_out}"
         )
 
 
@@ -64,14 +79,19 @@ def check_rising(
 ) -> None:
     """Refuse time that stands still or runs backwards. The samples are grouped by track."""
     wrong = np.flatnonzero((np.diff(time_s) <= 0) & (np.diff(track) == 0))
-    if len(wrong):
-        before = wrong[rows[wrong + 1].argmin()]
-        fault = "repeats that of" if time_s[before + 1] == time_s[before] else "runs backwards from"
-        raise table.error(
-            rows[before + 1],
-            f"the time of user {names[track[before]]!r} {fault} row {rows[before]}; "
-            "sort each user's rows by time, with one row for each moment",
+    if not len(wrong):
+        return
+    before = wrong[rows[wrong + 1].argmin()]
+    earlier = f"{table.unit} {rows[before]}"
+    fault = f"repeats that of {earlier} in another place; keep one row for each moment"
+    if time_s[before + 1] < time_s[before]:
+        fault = (
+            f"runs backwards from {earlier}; sort each user's rows by time, and give dates if "
+            "they pass midnight"
         )
+    if "user" not in table.titles:
+        fault += f". If there are several users, name the user column {HOW_TO_NAME}"
+    raise table.error(rows[before + 1], f"the time of user {names[track[before]]!r} {fault}")
 
 
 def check_seconds(table: Table, time: Floats, track: Ints) -> None:
@@ -86,5 +106,5 @@ def check_seconds(table: Table, time: Floats, track: Ints) -> None:
         raise InputError(
             f"{table.where}: {title} holds numbers like {time[0]}, which may be a spreadsheet's "
             "dates in days; save them in the form 2024-01-31T08:30:00, or name the column "
-            "time_s if they are seconds"
+            "time_s if they are seconds, or give time_unit='day' (track_time_unit)"
         )

@@ -1,30 +1,38 @@
 """Read site lists, user positions and tracks. docs/data-files.md lists the accepted forms."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from mmq_gym.arrays import Array, Bools, Floats, Ints
+from mmq_gym.arrays import Bools, Floats, Ints
+from mmq_gym.data.carriers import CELL_FIELDS, cell_columns
 from mmq_gym.data.cells import Parser
-from mmq_gym.data.coordinates import bounding_box_centre, project_m
-from mmq_gym.data.plausibility import (
-    check_area,
-    check_metres,
-    check_placeholders,
-    check_rising,
-    check_seconds,
+from mmq_gym.data.columns import PLAIN_USERS, SCENARIO_TIME, field_of, plain
+from mmq_gym.data.naming import HOW_TO_NAME, Columns, Naming
+from mmq_gym.data.placing import (
+    Origin,
+    Values,
+    empty_crop,
+    in_crop,
+    least_distance_m,
+    read_rows,
+    take,
 )
+from mmq_gym.data.plausibility import check_area, check_seconds
+from mmq_gym.data.rows import Rows
+from mmq_gym.data.samples import check_one_user, distinct_samples, long_steps
 from mmq_gym.data.tables import Batch, Table
-from mmq_gym.errors import InputError
+from mmq_gym.data.times import Clock
+from mmq_gym.errors import InputError, warn, whole_number
 
-Origin = tuple[float, float]
-_Columns = dict[str, Array]
+Source = str | PathLike[str] | Any  # a path, or what `Rows` takes
 
 _SITE_NUMBERS = ("power_dbm", "bandwidth_hz", "bandwidth_mhz", "height_m", "max_quota")
+# How far apart two rows of one moment may be. Timestamps are often rounded to the second.
+_REPEAT_M, _TIMESTAMP_REPEAT_M = 10.0, 50.0
 
 
 @dataclass(frozen=True)
@@ -35,11 +43,13 @@ class Positions:
         positions_m: (n, 2) metres east and north.
         origin: The latitude and longitude at (0, 0), or None for a file in metres.
         cropped: How many rows the crop left out.
+        epsg: The coordinate system from which x and y were converted, if any.
     """
 
     positions_m: Floats
     origin: Origin | None
     cropped: int
+    epsg: int | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,10 @@ class Sites(Positions):
         bandwidth_hz: (n,) bandwidth.
         height_m: (n,) antenna height above the ground.
         max_quota: (n,) the most UEs that each site serves.
+        azimuth_deg: (n,) clockwise from north; NaN for no sector. With `site_cells` only.
+        tilt_deg: (n,) below the horizon, likewise.
+        carrier_hz: (n,) downlink carrier, likewise.
+        unused: Without `site_cells`, the titles of the columns that it would read.
     """
 
     band: tuple[str, ...] | None
@@ -61,6 +75,10 @@ class Sites(Positions):
     bandwidth_hz: Floats | None
     height_m: Floats | None
     max_quota: Ints | None
+    azimuth_deg: Floats | None = None
+    tilt_deg: Floats | None = None
+    carrier_hz: Floats | None = None
+    unused: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -75,6 +93,7 @@ class Tracks:
         origin: The latitude and longitude at (0, 0), or None for a file in metres.
         cropped: How many rows the crop left out.
         gap_after: (samples,) whether the UE is absent between a sample and its track's next.
+        epsg: The coordinate system from which x and y were converted, if any.
     """
 
     names: tuple[str, ...]
@@ -84,6 +103,7 @@ class Tracks:
     origin: Origin | None
     cropped: int
     gap_after: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    epsg: int | None = None
 
     def __post_init__(self) -> None:
         if len(self.gap_after) == 0:
@@ -91,177 +111,193 @@ class Tracks:
 
 
 def read_sites(
-    path: str | PathLike[str], *, origin: Origin | None = None, crop_radius_m: float | None = None
+    path: Source,
+    *,
+    origin: Origin | None = None,
+    crop_radius_m: float | None = None,
+    columns: Columns | None = None,
+    epsg: int | None = None,
+    site_cells: bool = False,
 ) -> Sites:
     """Read a list of station sites, in metres or in latitude and longitude.
 
     Args:
-        path: A CSV file or an OpenCelliD export, gzipped or not.
+        path: A CSV, GeoJSON or GPX file, gzipped or not; a workbook, or "book.xlsx#Sheet"; or an
+            array, a dict of columns or a data frame.
         origin: The latitude and longitude to put at (0, 0); by default the centre of the file's
             bounding box. A file in metres ignores it.
         crop_radius_m: Keep only the rows within this distance of (0, 0).
+        columns: The file's titles, as in {"x_m": "Ost", "band": ""}, where "" leaves a field
+            unread. For a file with no header, a list with a name for each column.
+        epsg: The coordinate system of x and y. A file in degrees, or with a code of its own,
+            ignores it.
+        site_cells: Also read the azimuth, tilt and carrier columns.
 
     Raises:
         InputError: The file is wrong or ambiguous, or the crop leaves nothing.
     """
     check_area(origin, crop_radius_m)
-    table = Table(Path(path), ("band", "radio", *_SITE_NUMBERS))
+    fields = ("band", "radio", *_SITE_NUMBERS, *(CELL_FIELDS if site_cells else ()))
+    if isinstance(columns, dict) and not site_cells:
+        for key in columns:
+            if field_of(str(key), CELL_FIELDS):
+                raise InputError(f"columns has {key!r}, which only site_cells reads; set that too")
+    table = _table(path, fields, "sites", columns, epsg)
     if {"bandwidth_hz", "bandwidth_mhz"} <= table.titles.keys():
         raise InputError(f"{table.where}: the bandwidth is given in Hz and in MHz; remove one")
     parser = Parser(table)
 
-    def details(batch: Batch) -> _Columns:
-        columns = {
+    def details(batch: Batch) -> Values:
+        values = {
             name: parser.numbers(batch, name) for name in _SITE_NUMBERS if name in batch.cells
         }
-        if "bandwidth_mhz" in columns:
-            columns["bandwidth_hz"] = columns.pop("bandwidth_mhz") * 1e6
+        if "bandwidth_mhz" in values:
+            values["bandwidth_hz"] = values.pop("bandwidth_mhz") * 1e6
         if "band" in batch.cells:
-            columns["band"] = np.array(parser.bands(batch), dtype=object)
+            values["band"] = np.array(parser.bands(batch), dtype=object)
         if "radio" in batch.cells:
-            columns["radio"] = np.array(parser.radios(batch), dtype=object)
-        return columns
+            values["radio"] = np.array(parser.radios(batch), dtype=object)
+        return values | cell_columns(parser, batch)
 
-    columns, origin, cropped = _read(parser, details, origin, crop_radius_m)
+    values, origin, cropped = read_rows(parser, details, origin, crop_radius_m)
+    unused = [] if site_cells else [t.strip() for t in table.header if field_of(t, CELL_FIELDS)]
     return Sites(
-        positions_m=columns["position"],
+        positions_m=values["position"],
         origin=origin,
         cropped=cropped,
-        band=tuple(columns["band"]) if "band" in columns else None,
-        radio=tuple(columns["radio"]) if "radio" in columns else None,
-        power_dbm=columns.get("power_dbm"),
-        bandwidth_hz=columns.get("bandwidth_hz"),
-        height_m=columns.get("height_m"),
-        max_quota=columns["max_quota"].astype(np.int64) if "max_quota" in columns else None,
+        epsg=table.epsg,
+        band=tuple(values["band"]) if "band" in values else None,
+        radio=tuple(values["radio"]) if "radio" in values else None,
+        power_dbm=values.get("power_dbm"),
+        bandwidth_hz=values.get("bandwidth_hz"),
+        height_m=values.get("height_m"),
+        max_quota=values["max_quota"].astype(np.int64) if "max_quota" in values else None,
+        azimuth_deg=values.get("azimuth_deg"),
+        tilt_deg=values.get("tilt_deg"),
+        carrier_hz=values.get("carrier_hz"),
+        unused=tuple(unused),
     )
 
 
 def read_positions(
-    path: str | PathLike[str], *, origin: Origin | None = None, crop_radius_m: float | None = None
+    path: Source,
+    *,
+    origin: Origin | None = None,
+    crop_radius_m: float | None = None,
+    columns: Columns | None = None,
+    epsg: int | None = None,
 ) -> Positions:
     """Read one user position from each row. The arguments are those of `read_sites`."""
     check_area(origin, crop_radius_m)
-    columns, origin, cropped = _read(Parser(Table(Path(path))), lambda _: {}, origin, crop_radius_m)
-    return Positions(columns["position"], origin, cropped)
+    table = _table(path, (), "users", columns, epsg)
+    values, origin, cropped = read_rows(Parser(table), lambda _: {}, origin, crop_radius_m)
+    return Positions(values["position"], origin, cropped, epsg=table.epsg)
 
 
 def read_tracks(
-    path: str | PathLike[str], *, origin: Origin | None = None, crop_radius_m: float | None = None
+    path: Source,
+    *,
+    origin: Origin | None = None,
+    crop_radius_m: float | None = None,
+    columns: Columns | None = None,
+    epsg: int | None = None,
+    time_unit: str | float | None = None,
+    gap_s: float | None = None,
 ) -> Tracks:
     """Read a user, a time and a position from each row. Rows of different users may interleave.
 
-    The arguments are those of `read_sites`, but the crop keeps the whole of every track that has
-    a sample in the area.
+    The first arguments are those of `read_sites`, but `path` may also be SUMO's floating car
+    data, and the crop keeps the whole of every track that has a sample in the area.
+
+    Args:
+        time_unit: "ms", "us", "ns", "s", "min", "h", "day", or the seconds in one unit. For dates
+            with the year last, "day-first" or "month-first".
+        gap_s: A UE is absent between samples that are further apart than this.
     """
     check_area(origin, crop_radius_m)
-    table = Table(Path(path), ("user", "time_s"))
-    for name in ("user", "time_s"):
-        if name not in table.titles:
-            raise InputError(
-                f"{table.where}: there is no {name} column; tracks need user, time_s and a position"
-            )
+    if gap_s is not None and not (isinstance(gap_s, int | float | np.number) and gap_s > 0):
+        raise InputError(f"gap_s is {gap_s!r:.60}; it must be a number of seconds above 0")
+    table = _table(path, ("user", "time_s", "date", "gap_after"), "tracks", columns, epsg)
+    if "time_s" not in table.titles:
+        raise InputError(
+            f"{table.where}: there is no time_s column; tracks need a time and a position. "
+            f"Add it, or name it {HOW_TO_NAME}"
+        )
     parser = Parser(table)
+    clock = Clock(parser, time_unit)
     index_of: dict[str, int] = {}
 
-    def details(batch: Batch) -> _Columns:
-        tracks = [index_of.setdefault(name, len(index_of)) for name in parser.users(batch)]
-        return {"track": np.array(tracks), "time_s": parser.seconds(batch)}
+    def details(batch: Batch) -> Values:
+        count = len(batch.rows)
+        users = parser.users(batch) if "user" in batch.cells else ["track 1"] * count
+        gap = parser.numbers(batch, "gap_after") if "gap_after" in batch.cells else np.zeros(count)
+        tracks = [index_of.setdefault(name, len(index_of)) for name in users]
+        return {"track": np.array(tracks), "time": clock.read(batch), "gap": gap > 0}
 
-    columns, origin, _ = _read(parser, details, origin, None)
-    columns = _take(columns, np.argsort(columns["track"], kind="stable"))
-    names, track = list(index_of), columns["track"]
-    check_rising(table, columns["time_s"], track, names, columns["row"])
-    if not parser.has_timestamps:
-        check_seconds(table, columns["time_s"], track)
-
-    kept = np.unique(track[_inside(columns["position"], crop_radius_m)])
+    values, origin, _ = read_rows(parser, details, origin, None)
+    values = _samples(take(values, np.argsort(values["track"], kind="stable")), clock, [*index_of])
+    track, position_m, names = values["track"], values["position"], list(index_of)
+    kept = np.unique(track[in_crop(position_m, crop_radius_m)])
     if len(kept) == 0:
-        raise _empty_crop(table, crop_radius_m, origin, _nearest_m(columns["position"]))
-    samples = np.isin(track, kept)
+        raise empty_crop(table, crop_radius_m, origin, least_distance_m(position_m))
+    values = take(values, np.isin(track, kept))
     return Tracks(
         names=tuple(names[index] for index in kept),
         starts=np.concatenate([[0], np.bincount(track)[kept].cumsum()], dtype=np.int64),
-        time_s=columns["time_s"][samples] - columns["time_s"].min(),
-        positions_m=columns["position"][samples],
+        time_s=values["time"],
+        positions_m=values["position"],
         origin=origin,
-        cropped=int((~samples).sum()),
+        cropped=len(track) - len(values["track"]),
+        gap_after=_gaps(values, clock, gap_s),
+        epsg=table.epsg,
     )
 
 
-def _read(
-    parser: Parser,
-    details: Callable[[Batch], _Columns],
-    origin: Origin | None,
-    crop_radius_m: float | None,
-) -> tuple[_Columns, Origin | None, int]:
-    """The "row", "position" and `details` of the kept rows, the origin, and the number cropped."""
-    table = parser.table
-    axes = _axes(table)
-    in_degrees = axes[0] == "latitude"
-    origin = (float(origin[0]), float(origin[1])) if in_degrees and origin is not None else None
-    cropped, nearest_m = 0, math.inf
-
-    def place(columns: _Columns) -> _Columns:
-        nonlocal cropped, nearest_m
-        if origin is not None:
-            columns["position"] = project_m(columns["position"], origin)
-        inside = _inside(columns["position"], crop_radius_m)
-        cropped += int((~inside).sum())
-        nearest_m = min(nearest_m, _nearest_m(columns["position"]))
-        return _take(columns, inside)
-
-    # With an origin, each batch is cropped as it arrives, so a country's export is never held.
-    parts = []
-    for batch in table:
-        position = np.column_stack([parser.numbers(batch, axis) for axis in axes])
-        part = {"row": batch.rows, "position": position, **details(batch)}
-        parts.append(part if origin is None else place(part))
-    parser.finish()
-
-    if origin is None:
-        positions = np.concatenate([part["position"] for part in parts])
-        if in_degrees:
-            check_placeholders(table, positions, np.concatenate([part["row"] for part in parts]))
-            origin = bounding_box_centre(positions)
-        else:
-            check_metres(table, positions)
-        for index, part in enumerate(parts):
-            parts[index] = place(part)
-
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    if len(columns["row"]) == 0:
-        raise _empty_crop(table, crop_radius_m, origin, nearest_m)
-    return columns, origin, cropped
+def _table(
+    source: Source, fields: tuple[str, ...], kind: str, columns: Columns | None, epsg: int | None
+) -> Table:
+    if isinstance(source, str | PathLike):
+        source = Path(source)
+    elif not isinstance(source, Rows):
+        source = Rows(source)
+    epsg = None if epsg is None else whole_number("epsg", epsg, 1)
+    return Table(source, fields, kind=kind, columns=columns, epsg=epsg)
 
 
-def _take(columns: _Columns, rows: Bools | Ints) -> _Columns:
-    return {name: values[rows] for name, values in columns.items()}
+def _samples(values: Values, clock: Clock, names: list[str]) -> Values:
+    """Rows that are grouped by track, without their repeats and with the time in seconds."""
+    table, time = clock.table, values["time"]
+    within_m = _REPEAT_M if clock.kind == "number" else _TIMESTAMP_REPEAT_M
+    kept = distinct_samples(
+        table, time, values["position"], values["track"], names, values["row"], within_m
+    )
+    values = take(values, kept) | {"gap": np.logical_or.reduceat(values["gap"], kept)}
+    if clock.kind == "number" and clock.unit is None and table.titles["time_s"] != SCENARIO_TIME:
+        check_seconds(table, values["time"], values["track"])
+    start = min(time.min(), 0) if table.titles["time_s"] == SCENARIO_TIME else time.min()
+    values["time"] = clock.in_seconds(values["time"] - start)
+    if "user" not in table.titles:
+        check_one_user(table, values["time"], values["position"])
+    return values
 
 
-def _inside(positions_m: Floats, crop_radius_m: float | None) -> Bools:
-    return np.hypot(*positions_m.T) <= (math.inf if crop_radius_m is None else crop_radius_m)
-
-
-def _nearest_m(positions_m: Floats) -> float:
-    return float(np.hypot(*positions_m.T).min())
-
-
-def _axes(table: Table) -> tuple[str, str]:
-    pairs = [("x_m", "y_m"), ("latitude", "longitude")]
-    found = [pair for pair in pairs if set(pair) <= table.titles.keys()]
-    if len(found) > 1:
-        raise InputError(
-            f"{table.where}: there are columns both for x and y and for latitude and longitude; "
-            "remove or rename one pair"
+def _gaps(values: Values, clock: Clock, gap_s: float | None) -> Bools:
+    table, track = clock.table, values["track"]
+    goes_on = np.append(np.diff(track) == 0, False)
+    steps_s, marked = np.diff(values["time"], append=0), values["gap"] & goes_on
+    if gap_s is not None:
+        return marked | (goes_on & (steps_s > gap_s))
+    if "gap_after" in table.titles and table.form != "gpx":
+        return marked
+    long = long_steps(values["time"], track, every_step=table.form == "sumo") & ~marked
+    # A plain table may list waypoints, and stored scenarios rely on their being joined.
+    user = plain(table.titles.get("user", "-"))
+    joined = table.form == "text" and clock.iso and table.naming == Naming() and user in PLAIN_USERS
+    if long.any() and table.form != "sumo":
+        effect = "moves in a straight line across each" if joined else "is absent in each"
+        warn(
+            f"{table.path}: the tracks have long gaps ({long.sum():,}, of up to "
+            f"{steps_s[long].max():,.0f} s), and the UE {effect}; set track_gap_s (gap_s=) to the "
+            "longest step in which a UE is present"
         )
-    return found[0]
-
-
-def _empty_crop(
-    table: Table, crop_radius_m: float | None, origin: Origin | None, nearest_m: float
-) -> InputError:
-    centre = "(0, 0)" if origin is None else f"latitude {origin[0]:.5f}, longitude {origin[1]:.5f}"
-    return InputError(
-        f"{table.path} has no row within {crop_radius_m} m of {centre}; the nearest is "
-        f"{nearest_m:,.0f} m away. Move the centre or raise crop_radius_m"
-    )
+    return marked if joined else marked | long

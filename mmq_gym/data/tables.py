@@ -1,24 +1,21 @@
-"""Find the table in a delimited text file, and stream its rows."""
+"""Open a table in any format, find its columns, and stream its rows."""
 
-import csv
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from mmq_gym.arrays import Ints
-from mmq_gym.data.columns import (
-    COORDINATES,
-    SPELLINGS,
-    find_columns,
-    has_coordinates,
-    is_misspelt,
-    plain,
-)
+from mmq_gym.data import geojson, markup
+from mmq_gym.data.columns import ANGLE_PARTS, COORDINATES, ONE_CELL, find_columns, plain
+from mmq_gym.data.delimited import open_delimited
+from mmq_gym.data.grid import Grid, Records, excerpt, width_of
+from mmq_gym.data.naming import HOW_TO_NAME, Columns, Naming
+from mmq_gym.data.points import latitude_first, point_in
+from mmq_gym.data.rows import Rows
+from mmq_gym.data.sumo import is_sumo_header, sumo_tracks
 from mmq_gym.data.text import text_blocks
+from mmq_gym.data.workbooks import is_workbook, open_workbook, split_sheet
 from mmq_gym.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
@@ -26,16 +23,8 @@ MAX_ROWS = 20_000_000
 MAX_LINE_CHARACTERS = 100_000
 HEADER_SEARCH_LINES = 100
 
-_BATCH_ROWS = 2048
-# The space comes last, so that the words of a title never win over a real header.
-_DELIMITERS = ",;\t| "
-_OPENCELLID_HEADER = (
-    *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),
-    *("range", "samples", "changeable", "created", "updated", "averageSignal"),
-)
-_OPENCELLID_RADIOS = {"gsm", "umts", "cdma", "lte", "nr", "nbiot"}
 _TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
-_NUMBER = re.compile(r"\s*[-+−]?\d[\d.,]*([eE][-+]?\d+)?\s*")
+_PAIRS = (("x_m", "y_m"), ("latitude", "longitude"))
 
 
 @dataclass(frozen=True)
@@ -47,175 +36,191 @@ class Batch:
 
 
 class Table:
-    """A file with a position on each row. Iterate over it, once, for the rows in batches.
+    """A source with a position on each row. Iterate over it, once, for the rows in batches.
 
     Attributes:
+        path: The file, or what to call an array.
         titles: The file's own name for each field that it has.
+        axes: The two fields that give the position.
+        epsg: The coordinate system of x and y, if they have one.
     """
 
-    def __init__(self, path: Path, fields: Sequence[str] = ()) -> None:
-        """Find the coordinates and any of `fields`, which are keys of `columns.SPELLINGS`."""
-        self.path = path
-        lines = chain.from_iterable(_line_blocks(path))
-        head = list(islice(lines, HEADER_SEARCH_LINES))
-        self.delimiter, header, self._preamble = _find_header(path, head)
-        self.where = f"{path}, row {max(self._preamble, 1)}"
-        self._columns = find_columns(header, (*COORDINATES, *fields), self.where)
-        self.titles = {field: header[index].strip() for field, index in self._columns.items()}
-        self._width = max(index for index, cell in enumerate(header) if cell.strip()) + 1
-        self._lines = chain(head[self._preamble :], lines)
+    def __init__(
+        self,
+        path: Path | Rows,
+        fields: Sequence[str] = (),
+        *,
+        kind: str = "sites",
+        columns: Columns | None = None,
+        epsg: int | None = None,
+    ) -> None:
+        """Find the position and any of `fields`, for "sites", "users" or "tracks"."""
+        self.path = f"the {kind} array" if isinstance(path, Rows) else path
+        fields = (*COORDINATES, *ONE_CELL, *fields)
+        self.naming = Naming.of(columns, fields)
+        grid = _open(path, kind, self.naming)
+        self.unit, self.delimiter = grid.unit, grid.delimiter
+        self.where = f"{self.path}, row {grid.header_row}" if grid.header_row else str(self.path)
+        header = grid.header[: width_of(grid.header)]
+        grid = replace(grid, header=header, records=self._lined_up(grid))
+        if kind == "tracks" and is_sumo_header(header) and columns is None:
+            grid = sumo_tracks(grid)
+        self.form, self.header = grid.form, grid.header
 
-        above = _split(head[: max(self._preamble - 1, 0)], self.delimiter)
-        axes = [index for field, index in self._columns.items() if field in COORDINATES]
-        for row, cells in enumerate(above, 1):
-            if len(cells) > max(axes) and all(_NUMBER.fullmatch(cells[i]) for i in axes):
-                raise self.error(row, "this looks like data above the header; move it below")
+        named = self.naming.locate(self.header, self.where)
+        self._columns = find_columns(self.header, (*fields, *ANGLE_PARTS), self.where, named)
+        self.titles = {field: self.header[i].strip() for field, i in self._columns.items()}
+        first = next(grid.records, None)
+        if first is None:
+            raise InputError(f"{self.path} has a header but no rows of data; export it again")
+        self._records = chain([first], grid.records)
+        self._point: tuple[str, int, int | None] | None = None  # field, column and declared EPSG
+        self.axes, self.epsg = self._find_position(first[1], grid, epsg)
 
     def error(self, row: int, cause: str) -> InputError:
         """The error for `cause` on a row of this file."""
-        return InputError(f"{self.path}, row {row}: {cause}")
+        return InputError(f"{self.path}, {self.unit} {row}: {cause}")
 
     def __iter__(self) -> Iterator[Batch]:
         count = 0
-        for rows, records in self._records():
-            if not self._is_regular(records):
-                kept = [self._holds_data(*pair) for pair in zip(rows, records, strict=True)]
-                rows = rows[kept]
-                records = [cells for cells, keep in zip(records, kept, strict=True) if keep]
-            if not records:
-                continue
+        for rows, records in self._records:
             count += len(records)
             if count > MAX_ROWS:
                 raise InputError(
                     f"{self.path} has more than the limit of {MAX_ROWS:,} rows; "
                     "keep only the part you need"
                 )
-            last_row, last_cells = rows[-1], records[-1]
-            yield Batch(
-                rows, {field: [cells[i] for cells in records] for field, i in self._columns.items()}
-            )
-        if count == 0:
-            raise InputError(f"{self.path} has a header but no rows of data; export it again")
-        for cell in last_cells:
+            cells = {field: [row[i] for row in records] for field, i in self._columns.items()}
+            yield Batch(rows, cells | self._position_cells(rows, records, cells))
+        for cell in records[-1] if self.form in ("text", "workbook") else ():
             if plain(cell) in _TOTALS:
                 raise self.error(
-                    last_row, f"{cell.strip()!r} marks a summary row; delete it, or rename it"
+                    rows[-1], f"{cell.strip()!r} marks a summary row; delete it, or rename it"
                 )
 
-    def _records(self) -> Iterator[tuple[Ints, list[list[str]]]]:
-        """Row numbers and cells of everything below the header."""
-        reader = csv.reader(self._lines, delimiter=self.delimiter, skipinitialspace=True)
-        unclosed = 'a quote (") opens a cell that takes in the rows below; close or remove it'
-        first = self._preamble + 1
-        while True:
-            records: list[list[str]] = []
-            lines_before = reader.line_num
-            try:
-                records.extend(islice(reader, _BATCH_ROWS))
-            except csv.Error:
-                raise self.error(first + len(records), unclosed) from None
-            if not records:
-                return
-            if reader.line_num - lines_before > len(records):
-                for row, cells in enumerate(records, first):
-                    if any("\n" in c and c.count(self.delimiter) >= self._width - 1 for c in cells):
-                        raise self.error(row, unclosed)
-            yield np.arange(first, first + len(records)), records
-            first += len(records)
+    def _find_position(
+        self, records: list[list[str]], grid: Grid, epsg: int | None
+    ) -> tuple[tuple[str, str], int | None]:
+        pairs = [pair for pair in _PAIRS if set(pair) <= self.titles.keys()]
+        if len(pairs) > 1:
+            raise InputError(
+                f"{self.where}: there are columns both for x and y and for latitude and "
+                f"longitude; remove or rename one pair, or choose one {HOW_TO_NAME}"
+            )
+        declared = grid.epsg
+        if not pairs:
+            self._point = field, index, declared = self._find_point(records)
+            self.titles |= dict.fromkeys(COORDINATES, self.header[index].strip())
+            pairs = [_PAIRS[field == "lat_lon" or (declared or epsg or 4326) == 4326]]
+        elif self.form == "json" and epsg and not declared and "longitude" in self.header:
+            # GeoJSON should be in degrees, but some is projected and does not say so.
+            column = self._columns["longitude"]
+            if any(len(cells[column].partition(".")[0].lstrip("-")) > 3 for cells in records):
+                for new, old in (("x_m", "longitude"), ("y_m", "latitude")):
+                    self._columns[new], self.titles[new] = self._columns[old], new
+                pairs = [_PAIRS[0]]
+        return pairs[0], (declared or epsg) if pairs[0] == _PAIRS[0] else None
 
-    def _is_regular(self, records: list[list[str]]) -> bool:
-        """A quick test that every record would pass `_holds_data`."""
-        index = next(iter(self._columns.values()))
-        return set(map(len, records)) == {self._width} and all(
-            cells[index].strip() for cells in records
-        )
+    def _find_point(self, records: list[list[str]]) -> tuple[str, int, int | None]:
+        if "lat_lon" in self._columns:
+            return "lat_lon", self._columns["lat_lon"], None
+        holders = {
+            index: point
+            for cells in reversed(records[:HEADER_SEARCH_LINES])
+            for index, cell in enumerate(cells)
+            if index == self._columns.get("point", index) and (point := point_in(cell))
+        }
+        if not holders and "point" in self._columns:
+            return "point", self._columns["point"], None
+        if not holders:
+            raise InputError(
+                f"{self.where}: there is no pair of coordinate columns among "
+                f"{excerpt(', '.join(self.header))}; name x_m and y_m, or latitude and longitude, "
+                f"{HOW_TO_NAME}"
+            )
+        first, *others = sorted(holders)
+        for other in others:
+            pairs = zip(holders[first][:2], holders[other][:2], strict=True)
+            if any(abs(float(a) - float(b)) > 1e-5 for a, b in pairs):
+                raise InputError(
+                    f"{self.where}: columns {self.header[first]!r} and {self.header[other]!r} "
+                    f"hold different points; choose one as 'point' {HOW_TO_NAME}"
+                )
+        return "point", first, holders[first].epsg
 
-    def _holds_data(self, row: int, cells: list[str]) -> bool:
+    def _position_cells(
+        self, rows: Ints, records: list[list[str]], cells: dict[str, list[str]]
+    ) -> dict[str, list[str]]:
+        """The two axes, if the file has them in one column or in more than two."""
+        if self._point is None:
+            if not {"latitude_minutes", "longitude_minutes"} <= cells.keys():
+                return {}
+            joined = {}
+            for axis in _PAIRS[1]:
+                names = [name for name in (axis, *ANGLE_PARTS) if name.startswith(axis)]
+                if "deg" in plain(self.titles.get(axis, "")):
+                    parts = zip(*(cells[name] for name in names if name in cells), strict=True)
+                    joined[axis] = [" ".join(part) if part[0].strip() else "" for part in parts]
+            return joined
+        field, index, declared = self._point
+        read = latitude_first if field == "lat_lon" else point_in
+        east, north = [], []
+        for row, record in zip(rows, records, strict=True):
+            if (point := read(record[index])) is None or point.epsg != declared:
+                form = "45.2, 5.1" if field == "lat_lon" else "POINT(5.1 45.2)"
+                raise self.error(
+                    row,
+                    f"{self.header[index].strip()} is {excerpt(record[index])}; write one point "
+                    f"like {form}, in the same system on every row",
+                )
+            east.append(point.x)
+            north.append(point.y)
+        return {"x_m": east, "y_m": north, "longitude": east, "latitude": north}
+
+    def _lined_up(self, grid: Grid) -> Records:
+        """The rows that hold data, each as wide as the header."""
+        width = width_of(grid.header)
+        for rows, records in grid.records:
+            if set(map(len, records)) != {width} or not all("".join(r).strip() for r in records):
+                kept = [self._holds_data(*pair, width) for pair in zip(rows, records, strict=True)]
+                rows = rows[kept]
+                records = [cells[:width] for cells, keep in zip(records, kept, strict=True) if keep]
+            if records:
+                yield rows, records
+
+    def _holds_data(self, row: int, cells: list[str], width: int) -> bool:
         """False for an empty row. Raises if the cells do not line up with the header."""
         if not "".join(cells).strip():
             return False
-        if len(cells) < self._width:
+        if len(cells) < width:
             way_out = "complete the row, or delete it if it is a note"
-        elif "".join(cells[self._width :]).strip():
+        elif "".join(cells[width:]).strip():
             way_out = f"name every column, and quote any value that contains {self.delimiter!r}"
         else:
             return True
         raise self.error(
             row,
-            f"expected {self._width} cells, one for each column, but found {len(cells)} in "
-            f"{_excerpt(self.delimiter.join(cells))}; {way_out}",
+            f"expected {width} cells, one for each column, but found {len(cells)} in "
+            f"{excerpt(self.delimiter.join(cells))}; {way_out}",
         )
 
 
-def _line_blocks(path: Path) -> Iterator[list[str]]:
-    rest = ""
-    count = 0
-    for block in text_blocks(path, MAX_FILE_BYTES):
-        # Fixed-width exports pad their cells with NUL.
-        lines = (rest + block.replace("\0", " ")).split("\n")
-        longest = max(lines, key=len)
-        if len(longest) > MAX_LINE_CHARACTERS:
-            raise InputError(
-                f"{path}, row {count + lines.index(longest) + 1}: the line is beyond the limit of "
-                f"{MAX_LINE_CHARACTERS:,} characters; save the file as CSV, one row to a line"
-            )
-        rest = lines.pop()
-        count += len(lines)
-        yield [line + "\n" for line in lines]
-    if rest:
-        yield [rest]
-
-
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    """Each line's cells. A stray quote in a title does not reach into the next line."""
-    return [
-        next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
-        for line in lines
-    ]
-
-
-def _find_header(path: Path, head: list[str]) -> tuple[str, Sequence[str], int]:
-    """The delimiter, the column names, and the number of lines above the data."""
-    for delimiter in _DELIMITERS:
-        rows = _split(head, delimiter)
-        for index, cells in enumerate(rows):
-            if has_coordinates(cells):
-                # numpy.savetxt writes its header as "# x y".
-                names = cells[1:] if delimiter == " " and cells[0] == "#" else cells
-                return delimiter, names, index + 1
-        for index, cells in enumerate(rows):
-            if _is_opencellid(cells):
-                # Anything wider than a title is a row, even if it is a damaged one.
-                start = next(i for i in range(index + 1) if sum(map(bool, rows[i])) > 4)
-                width = min(len(cells), len(_OPENCELLID_HEADER))
-                return delimiter, _OPENCELLID_HEADER[:width], start
-    raise _no_header(path, head)
-
-
-def _is_opencellid(cells: list[str]) -> bool:
-    return (
-        len(cells) >= 8
-        and plain(cells[0]) in _OPENCELLID_RADIOS
-        and all(_NUMBER.fullmatch(cell) for cell in cells[1:3])
-    )
-
-
-def _no_header(path: Path, head: list[str]) -> InputError:
-    rule = "name two columns x_m and y_m (in metres), or latitude and longitude (in degrees)"
-    for row, line in enumerate(head, 1):
-        cells = re.split(r"[,;\t|]", line)
-        for cell in cells:
-            for field in ("latitude", "longitude"):
-                if plain(cell) not in SPELLINGS[field] and is_misspelt(plain(cell), field):
-                    rule = f"did you mean {field!r} for {cell.strip()!r}? Otherwise {rule}"
-                    return InputError(f"{path}, row {row}: no pair of coordinate columns; {rule}")
-    row, line = next(((i, line) for i, line in enumerate(head, 1) if line.strip()), (1, ""))
-    return InputError(
-        f"{path}, row {row}: found no header with a pair of coordinate columns in "
-        f"{_excerpt(line)} or below it; {rule}"
-    )
-
-
-def _excerpt(text: str) -> str:
-    text = text.strip()
-    return repr(text if len(text) <= 80 else text[:77] + "...")
+def _open(source: Path | Rows, kind: str, naming: Naming) -> Grid:
+    """The content decides the format, never the file's name."""
+    if isinstance(source, Rows):
+        return source.open(kind, naming)
+    path, sheet = split_sheet(source)
+    if is_workbook(path):
+        return open_workbook(path, sheet, naming, HEADER_SEARCH_LINES)
+    blocks = text_blocks(path, MAX_FILE_BYTES)
+    head = next(blocks)
+    is_xml, is_json = markup.START.match(head), geojson.START.match(head)
+    if sheet or (is_xml and naming != Naming()) or (is_json and naming.order):
+        given = f"sheet {sheet!r}" if sheet else "columns to name in this way"
+        raise InputError(f"{path} has no {given}; leave that out")
+    if is_xml:
+        return markup.open_xml(path, head, blocks, kind == "tracks")
+    blocks = chain([head], blocks)
+    if is_json:
+        return geojson.open_json(path, blocks, kind == "tracks")
+    return open_delimited(path, blocks, naming, HEADER_SEARCH_LINES, MAX_LINE_CHARACTERS)

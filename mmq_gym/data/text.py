@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from mmq_gym.data.formats import BINARY
 from mmq_gym.errors import InputError
 
 _BLOCK_BYTES = 1 << 18
@@ -15,13 +16,6 @@ _SNIFF_BYTES = 4096
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-_BINARY_FORMATS = {
-    b"PK\x03\x04": "an .xlsx or .ods workbook, or a zip archive; save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook; save it as CSV",
-    b"\xfd7zXZ": "an xz archive; unpack it",
-    b"BZh9": "a bzip2 archive; unpack it",
-    b"%PDF-": "a PDF document; save the data as plain text",
-}
 _CONTROLS = dict.fromkeys([*range(9), *range(14, 26), *range(28, 32)])
 _CP1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 
@@ -103,7 +97,7 @@ def _byte_blocks(path: Path, limit_bytes: int) -> Iterator[bytes]:
 
 def _encoding(path: Path, head: bytes) -> str:
     """The encoding of a file that begins with `head`."""
-    for magic, description in _BINARY_FORMATS.items():
+    for magic, description in BINARY.items():
         if head.startswith(magic):
             raise InputError(f"{path} is not text but {description}")
     if head[257:263] in (b"ustar\0", b"ustar "):

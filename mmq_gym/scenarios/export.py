@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.data.columns import SCENARIO_TIME
+from mmq_gym.data.rows import Rows
 from mmq_gym.files import csv_text
 from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout
 from mmq_gym.scenarios.scenario import Scenario
@@ -22,9 +24,16 @@ def function_names(scenario: Scenario) -> dict[str, str]:
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """Every setting as plain JSON values; files and functions appear by name."""
-    values = {name: v.name if isinstance(v, Path) else v for name, v in scenario}
-    values = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+    values = {name: _plain(value) for name, value in scenario}
     return values | {name: f"function {text}" for name, text in function_names(scenario).items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path | Rows):
+        return value.name if isinstance(value, Path) else repr(value)
+    if isinstance(value, dict):
+        return dict(value)
+    return list(value) if isinstance(value, tuple) else value
 
 
 def scenario_files(scenario: Scenario, stem: str, title: str) -> dict[str, str]:
@@ -38,6 +47,8 @@ def scenario_files(scenario: Scenario, stem: str, title: str) -> dict[str, str]:
     for setting, text in _tables(scenario.layout).items():
         given[setting] = f"{stem}-{setting}.csv"
         files[given[setting]] = text
+    if scenario.site_cells:
+        given["site_cells"] = True
     if files:
         given |= {"radius_m": scenario.radius_m, "centre_m": scenario.centre_m}
     return {**files, f"{stem}.toml": scenario_text(given, title)}
@@ -52,7 +63,10 @@ def _tables(layout: Layout) -> dict[str, str]:
         tables["users"] = _table(layout.user_position_m)
     if (tracks := layout.tracks) is not None:
         user = np.repeat(np.arange(len(tracks.names)), np.diff(tracks.starts))
-        tables["tracks"] = _table(tracks.positions_m, user=user, time_s=tracks.time_s)
+        # A crop may have taken away the track that began at 0.
+        time = {SCENARIO_TIME if tracks.time_s.min() > 0 else "time_s": tracks.time_s}
+        gaps = tracks.gap_after.astype(int)
+        tables["tracks"] = _table(tracks.positions_m, user=user, **time, gap_after=gaps)
     return tables
 
 

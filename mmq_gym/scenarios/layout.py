@@ -1,27 +1,36 @@
 """A scenario's site, user and track files, read into one set of coordinates."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mmq_gym.arrays import Array, Bools, Floats, Ints
 from mmq_gym.data.readers import Sites, Tracks, read_positions, read_sites, read_tracks
-from mmq_gym.errors import InputError
+from mmq_gym.errors import InputError, warn
+from mmq_gym.scenarios.masts import MAST_RADIUS_M, first_seen, masts
 from mmq_gym.scenarios.settings import Settings
 
 # The settings that a Layout is made from.
 FILE_SETTINGS = (
-    "sites",
-    "users",
-    "tracks",
-    "mmw_share",
-    "mmw_radios",
-    "origin",
-    "crop_radius_m",
-    "site_cells",
+    *("sites", "users", "tracks", "mmw_share", "mmw_radios", "site_cells", "origin"),
+    *("crop_radius_m", "epsg", "site_columns", "user_columns", "track_columns"),
+    *("track_time_unit", "track_gap_s"),
 )
 STATION_COLUMNS = ("power_dbm", "bandwidth_hz", "height_m", "max_quota")
+CELL_COLUMNS = ("azimuth_deg", "tilt_deg", "carrier_hz")
+
+# The file without which a setting means nothing.
+_NEEDS = {
+    "site_cells": "sites",
+    "site_columns": "sites",
+    "user_columns": "users",
+    "track_columns": "tracks",
+    "track_time_unit": "tracks",
+    "track_gap_s": "tracks",
+}
+_LOWEST_MMW_HZ = 24e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +46,20 @@ class Layout:
     centre_m: tuple[float, float] = (0.0, 0.0)
     reach_m: float | None = None  # from the centre to the farthest point
     site_of_station: Ints | None = None  # (N,), with site_cells; no site is in both bands
+    co_located: int = 0  # rows on a mast that an earlier row of their band is on
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._content() == other._content()
 
-    def _content(self) -> list[bytes | None]:
+    def _content(self) -> list[object]:
         tracks = self.tracks
-        parts: list[Any] = [self.station_position_m, self.user_position_m]
-        parts += [tracks.starts, tracks.time_s, tracks.positions_m] if tracks else []
+        parts: list[Any] = [self.station_position_m, self.user_position_m, self.site_of_station]
+        parts += (
+            [tracks.starts, tracks.time_s, tracks.positions_m, tracks.gap_after] if tracks else []
+        )
         parts += self.station_columns.values()
-        return [None if part is None else part.tobytes() for part in parts]
+        content = [None if part is None else part.tobytes() for part in parts]
+        return [self.num_mmw, *self.station_columns, *content]
 
 
 def read_layout(settings: Settings) -> Layout:
@@ -54,9 +67,19 @@ def read_layout(settings: Settings) -> Layout:
     _check_files(settings)
     origin, crop = settings.origin, settings.crop_radius_m
     read: dict[str, Any] = {}
-    for name, reader in (("sites", read_sites), ("users", read_positions), ("tracks", read_tracks)):
-        if path := getattr(settings, name):
-            read[name] = reader(path, origin=origin, crop_radius_m=crop)
+    readers: dict[str, Any] = {
+        "sites": partial(read_sites, site_cells=settings.site_cells),
+        "users": read_positions,
+        "tracks": partial(
+            read_tracks, time_unit=settings.track_time_unit, gap_s=settings.track_gap_s
+        ),
+    }
+    for name, reader in readers.items():
+        if source := getattr(settings, name):
+            columns = getattr(settings, f"{name[:-1]}_columns")
+            read[name] = reader(
+                source, origin=origin, crop_radius_m=crop, columns=columns, epsg=settings.epsg
+            )
             origin = read[name].origin
     if not read:
         return Layout()
@@ -65,7 +88,13 @@ def read_layout(settings: Settings) -> Layout:
         raise InputError(
             "metres are mixed with latitude and longitude; give "
             f"{', '.join(str(getattr(settings, name)) for name in read)} in the same kind of "
-            "coordinates, and origin only with latitude and longitude"
+            "coordinates, and origin only with latitude and longitude. For x and y in a map "
+            "projection, set epsg"
+        )
+    if settings.epsg and all(part.epsg != settings.epsg for part in read.values()):
+        warn(
+            f"epsg is {settings.epsg} but has no effect, since the files are in degrees or name "
+            "their own system; remove it"
         )
     points = np.concatenate([part.positions_m for part in read.values()])
     centre = (points.min(axis=0) + points.max(axis=0)) / 2
@@ -87,23 +116,80 @@ def _check_files(settings: Settings) -> None:
     for name in ("mmw_share", "mmw_radios"):
         if getattr(settings, name) is not None and not settings.sites:
             raise InputError(f"{name} assigns bands to a site file; set sites, or remove it")
-    for name in ("origin", "crop_radius_m"):
+    for name, file in _NEEDS.items():
+        if getattr(settings, name) and not getattr(settings, file):
+            raise InputError(f"{name} applies to a file of {file}; set {file}, or remove it")
+    for name in ("origin", "crop_radius_m", "epsg"):
         if getattr(settings, name) and not (settings.sites or settings.users or settings.tracks):
             raise InputError(f"{name} applies to files; set sites, users or tracks, or remove it")
 
 
 def _stations(sites: Sites, settings: Settings) -> dict[str, Any]:
-    mmw, muw = _bands(sites, settings)
+    mast = masts(sites.positions_m)
+    mmw, muw = _bands(sites, settings, mast)
     rows = np.concatenate([np.flatnonzero(mmw), np.flatnonzero(muw)])
-    columns = {name: getattr(sites, name) for name in STATION_COLUMNS}
+    is_mmw = np.arange(len(rows)) < mmw.sum()
+    site = first_seen(2 * mast[rows] + is_mmw)
+    co_located = len(site) - int(site.max()) - 1
+    given = {name: getattr(sites, name) for name in STATION_COLUMNS + CELL_COLUMNS}
+    columns = {name: column[rows] for name, column in given.items() if column is not None}
+    if not settings.site_cells:
+        _suggest_cells(sites, settings, co_located)
+        return {
+            "station_position_m": sites.positions_m[rows],
+            "num_mmw": int(is_mmw.sum()),
+            "station_columns": columns,
+            "co_located": co_located,
+        }
+    _check_cells(settings, columns, is_mmw)
+    traits = [np.nan_to_num(columns[name], nan=-1) for name in CELL_COLUMNS if name in columns]
+    kept = np.sort(np.unique(np.column_stack([site, *traits]), axis=0, return_index=True)[1])
+    if len(kept) < len(rows):
+        warn(
+            f"{settings.sites}: left out {len(rows) - len(kept):,} rows that repeat the mast, "
+            "band, direction and carrier of an earlier row; to keep them, add azimuths or carriers"
+        )
     return {
-        "station_position_m": sites.positions_m[rows],
-        "num_mmw": int(mmw.sum()),
-        "station_columns": {k: column[rows] for k, column in columns.items() if column is not None},
+        "station_position_m": sites.positions_m[mast[rows[kept]]],
+        "num_mmw": int(is_mmw[kept].sum()),
+        "station_columns": {name: column[kept] for name, column in columns.items()},
+        "site_of_station": site[kept],
+        "co_located": co_located,
     }
 
 
-def _bands(sites: Sites, settings: Settings) -> tuple[Bools, Bools]:
+def _suggest_cells(sites: Sites, settings: Settings, co_located: int) -> None:
+    findings = []
+    if co_located:
+        findings.append(
+            f"rows within {MAST_RADIUS_M:g} m of an earlier one in their band ({co_located:,}) are "
+            "separate stations that radiate all round on one carrier"
+        )
+    if sites.unused:
+        findings.append(f"nothing is read from {', '.join(map(repr, sites.unused))}")
+    if findings:
+        warn(
+            f"{settings.sites}: {', and '.join(findings)}; set site_cells = true to make each mast "
+            "one site, with its sectors and carriers"
+        )
+
+
+def _check_cells(settings: Settings, columns: dict[str, Array], is_mmw: Bools) -> None:
+    carrier_hz, tilt_deg = columns.get("carrier_hz"), columns.get("tilt_deg")
+    if carrier_hz is not None and (odd := is_mmw != (carrier_hz >= _LOWEST_MMW_HZ)).any():
+        warn(
+            f"{settings.sites}: a station at {carrier_hz[odd][0] / 1e9:g} GHz is put in the "
+            f"{'mmW' if is_mmw[odd][0] else 'µW'} band; without a band column, mmw_share and "
+            "mmw_radios, the band follows from the carrier"
+        )
+    if tilt_deg is not None and np.median(tilt_deg) < 0:
+        warn(
+            f"{settings.sites}: most tilts are negative, so those antennas point at the sky; give "
+            "degrees below the horizon"
+        )
+
+
+def _bands(sites: Sites, settings: Settings, mast: Ints) -> tuple[Bools, Bools]:
     """Which rows hold a mmW station, and which a µW one."""
     rules = (sites.band, settings.mmw_share, settings.mmw_radios)
     if sum(rule is not None for rule in rules) > 1:
@@ -114,13 +200,17 @@ def _bands(sites: Sites, settings: Settings) -> tuple[Bools, Bools]:
     if sites.band is not None:
         return np.array(sites.band) != "muw", np.array(sites.band) != "mmw"
     if settings.mmw_share is not None:
-        so_far = np.floor(np.arange(len(sites.positions_m) + 1) * settings.mmw_share + 0.5)
-        mmw = np.diff(so_far) > 0
+        place = first_seen(mast) if settings.site_cells else np.arange(len(mast))
+        so_far = np.floor(np.arange(place.max() + 2) * settings.mmw_share + 0.5)
+        mmw = (np.diff(so_far) > 0)[place]
         return mmw, ~mmw
+    if settings.mmw_radios is None and sites.carrier_hz is not None:
+        return sites.carrier_hz >= _LOWEST_MMW_HZ, sites.carrier_hz < _LOWEST_MMW_HZ
     if settings.mmw_radios is None:
         raise InputError(
             f"{settings.sites} has no band column; add one, or set mmw_share = 0.5, say, "
-            'or mmw_radios = ["NR"] for a file with a radio column'
+            'or mmw_radios = ["NR"] for a file with a radio column, or site_cells = true for '
+            "one with carriers"
         )
     if sites.radio is None:
         raise InputError(f"{settings.sites} has no radio column for mmw_radios; use mmw_share")

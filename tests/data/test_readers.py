@@ -212,6 +212,6 @@ def test_two_spellings_of_a_user_do_not_split_a_track(save):
         read_tracks(save("user,t,x,y\nann,0,0,0\nANN,1,5,0\n"))
 
 
-def test_tracks_need_a_user_column(save):
-    with pytest.raises(InputError, match="no user column"):
-        read_tracks(save("time,x,y\n0,1,2\n"))
+def test_tracks_need_a_time_column(save):
+    with pytest.raises(InputError, match="no time_s column"):
+        read_tracks(save("user,x,y\na,1,2\n"))
