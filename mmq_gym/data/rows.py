@@ -11,7 +11,7 @@ from mmq_gym.data.naming import Naming
 from mmq_gym.errors import InputError
 
 # What the columns of a bare array are, by their number.
-_USUAL = {
+_USUAL: dict[str, dict[int, tuple[str, ...]]] = {
     "sites": {2: ("x_m", "y_m"), 3: ("x_m", "y_m", "height_m")},
     "users": {2: ("x_m", "y_m")},
     "tracks": {3: ("time_s", "x_m", "y_m"), 4: ("user", "time_s", "x_m", "y_m")},
