@@ -18,6 +18,7 @@ _OPENCELLID_HEADER = (
     *("range", "samples", "changeable", "created", "updated", "averageSignal"),
 )
 _OPENCELLID_RADIOS = {"gsm", "umts", "cdma", "lte", "nr", "nbiot"}
+_POINT_TITLES = {"wkt", "geom", "thegeom", "geometry", "point", "location", "position"}
 # A key of JSON or of a Python dict, in a row of data.
 _KEY = re.compile(r"""(?i)\b(lat\w*|lo?ng?\w*|x|y)["']+\s*:""")
 
@@ -53,20 +54,21 @@ def titled_header(rows: Rows, naming: Naming) -> Header | None:
 
 
 def point_header(rows: Rows, naming: Naming) -> Header | None:
-    """The first full row above a row that has a whole point in one cell."""
+    """The header above the first row that has a whole point in one cell."""
     if naming.order or naming.position_titles:
         return None
     for index, cells in enumerate(rows):
         if any(field_of(cell, ("lat_lon",)) for cell in cells):
             return Header(cells, index + 1)
-        if any(map(point_in, cells)):
-            filled = [len([cell for cell in row if cell.strip()]) for row in rows[:index]]
-            if not any(filled):
-                return None
-            # The lowest of the widest rows that hold no number: titles are above it.
-            wordy = [i for i in range(index) if not any(map(NUMBER.fullmatch, rows[i]))]
-            best = max(wordy, key=lambda i: (filled[i], i if len(cells) == 1 else -i), default=None)
-            return None if best is None else Header(rows[best], best + 1)
+        if holders := [column for column, cell in enumerate(cells) if point_in(cell)]:
+            column = holders[0]
+            # The topmost of the fullest rows with no number, so that no data is taken for a title.
+            ranks = [
+                (plain(row[column]) in _POINT_TITLES, sum(map(bool, map(str.strip, row))), -above)
+                for above, row in enumerate(rows[:index])
+                if len(row) > column and row[column].strip() and not any(map(NUMBER.fullmatch, row))
+            ]
+            return Header(rows[-max(ranks)[2]], 1 - max(ranks)[2]) if ranks else None
     return None
 
 

@@ -15,7 +15,7 @@ from mmq_gym.errors import InputError
 MAX_XML_DEPTH = 100
 MAX_TAG_CHARACTERS = 2_000_000
 
-START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE (?!html)|(gpx|fcd-export|kml|osm)[\s>])", re.I)
+START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE (?!html)|(gpx|fcd-export|kml|osm)[\s/>])", re.I)
 # SUMO repeats its options in a comment at the top.
 _SUMO_GEO = re.compile(r'<fcd-output\.geo value="(true|1|yes|on|x|t)"', re.I)
 

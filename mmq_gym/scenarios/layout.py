@@ -1,6 +1,6 @@
 """A scenario's site, user and track files, read into one set of coordinates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -46,7 +46,6 @@ class Layout:
     centre_m: tuple[float, float] = (0.0, 0.0)
     reach_m: float | None = None  # from the centre to the farthest point
     site_of_station: Ints | None = None  # (N,), with site_cells; no site is in both bands
-    co_located: int = 0  # rows on a mast that an earlier row of their band is on
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._content() == other._content()
@@ -103,7 +102,8 @@ def read_layout(settings: Settings) -> Layout:
     return Layout(
         **(_stations(read["sites"], settings) if "sites" in read else {}),
         user_position_m=read["users"].positions_m if "users" in read else None,
-        tracks=read.get("tracks"),
+        # The system that the file was in is no part of what the layout holds.
+        tracks=replace(read["tracks"], epsg=None) if "tracks" in read else None,
         cropped=sum(part.cropped for part in read.values()),
         centre_m=(float(centre[0]), float(centre[1])),
         reach_m=crop or max(float(np.hypot(*(points - centre).T).max()), 1.0),
@@ -130,16 +130,14 @@ def _stations(sites: Sites, settings: Settings) -> dict[str, Any]:
     rows = np.concatenate([np.flatnonzero(mmw), np.flatnonzero(muw)])
     is_mmw = np.arange(len(rows)) < mmw.sum()
     site = first_seen(2 * mast[rows] + is_mmw)
-    co_located = len(site) - int(site.max()) - 1
     given = {name: getattr(sites, name) for name in STATION_COLUMNS + CELL_COLUMNS}
     columns = {name: column[rows] for name, column in given.items() if column is not None}
     if not settings.site_cells:
-        _suggest_cells(sites, settings, co_located)
+        _suggest_cells(sites, settings, co_located=len(site) - int(site.max()) - 1)
         return {
             "station_position_m": sites.positions_m[rows],
             "num_mmw": int(is_mmw.sum()),
             "station_columns": columns,
-            "co_located": co_located,
         }
     _check_cells(settings, columns, is_mmw)
     traits = [np.nan_to_num(columns[name], nan=-1) for name in CELL_COLUMNS if name in columns]
@@ -154,7 +152,6 @@ def _stations(sites: Sites, settings: Settings) -> dict[str, Any]:
         "num_mmw": int(is_mmw[kept].sum()),
         "station_columns": {name: column[kept] for name, column in columns.items()},
         "site_of_station": site[kept],
-        "co_located": co_located,
     }
 
 

@@ -20,16 +20,6 @@ OPENCELLID_ROWS = (
 EQUATOR_M_PER_DEGREE = 111_319.4908
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save(content):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 SAVED_FORMS = {
     "clean": CLEAN,
     "cp1252": CLEAN.encode("cp1252"),
