@@ -1,11 +1,12 @@
 """The container of stored arrays: an .npz of plain arrays and one JSON header."""
 
+import contextlib
 import io
 import json
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -50,27 +51,20 @@ def read_archive(
 
     A file over `max_bytes`, on disk or unpacked, is refused before anything is unpacked.
     """
-    try:
-        if path.exists() and not path.is_file():
-            raise OSError("it is not a file")
-        _check_size(path, kind, path.stat().st_size, max_bytes, way_out)
-        with zipfile.ZipFile(path) as archive:
-            members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
-            if len(members) > MAX_ARRAYS:
-                raise ValueError(f"it has over {MAX_ARRAYS:,} arrays")
-            if _HEADER not in members:
-                raise ValueError(f"it has no {_HEADER}")
-            unpacked = sum(info.file_size for info in members.values())
-            _check_size(path, kind, unpacked, max_bytes, way_out)
-            header = json.loads(_read_array(archive, members.pop(_HEADER)).tobytes())
-            check_format(path, header, kind, version)
-            return header, {name: _read_array(archive, info) for name, info in members.items()}
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"{path} is damaged, or is not an mmq-gym {kind} file ({error}); {way_out}"
-        ) from None
+    with _opened(path, f"an mmq-gym {kind} file", way_out, max_bytes) as (archive, members):
+        if _HEADER not in members:
+            raise ValueError(f"it has no {_HEADER}")
+        header = json.loads(_read_array(archive, members.pop(_HEADER)).tobytes())
+        check_format(path, header, kind, version)
+        return header, {name: _read_array(archive, info) for name, info in members.items()}
+
+
+def read_named_array(path: Path, name: str, what: str, way_out: str, max_bytes: int) -> Array:
+    """One array of another program's .npz, with the same care. `what` says what the file is."""
+    with _opened(path, what, way_out, max_bytes) as (archive, members):
+        if name not in members:
+            raise ValueError(f"it has no array {name}")
+        return _read_array(archive, members[name])
 
 
 def part(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
@@ -78,12 +72,33 @@ def part(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
     return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
 
-def _check_size(path: Path, kind: str, size: int, max_bytes: int, way_out: str) -> None:
-    if size > max_bytes:
-        raise InputError(
-            f"{path} holds {size / 1e6:,.0f} MB, over the limit of {max_bytes / 1e6:,.0f} MB for "
-            f"an mmq-gym {kind} file; {way_out}"
-        )
+@contextlib.contextmanager
+def _opened(
+    path: Path, what: str, way_out: str, max_bytes: int
+) -> Iterator[tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]]:
+    """The zip and its members, within the limits. Damage met while it is open is an InputError."""
+
+    def check_size(size: int) -> None:
+        if size > max_bytes:
+            raise InputError(
+                f"{path} holds {size / 1e6:,.0f} MB, over the limit of {max_bytes / 1e6:,.0f} MB "
+                f"for {what}; {way_out}"
+            )
+
+    try:
+        if path.exists() and not path.is_file():
+            raise OSError("it is not a file")
+        check_size(path.stat().st_size)
+        with zipfile.ZipFile(path) as archive:
+            members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
+            if len(members) > MAX_ARRAYS:
+                raise ValueError(f"it has over {MAX_ARRAYS:,} arrays")
+            check_size(sum(info.file_size for info in members.values()))
+            yield archive, members
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged, or is not {what} ({error}); {way_out}") from None
 
 
 def _read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:

@@ -25,8 +25,7 @@ MAX_TEXT = 10_000
 MAX_COORDINATE_M = 1e8
 
 _KIND = "radio map"
-_NEEDED = ("loss_db", "x_m", "y_m", "station_xyz_m", "walkable", "los")
-_ARRAYS = (*_NEEDED, "carrier_hz")
+_ARRAYS = ("loss_db", "x_m", "y_m", "station_xyz_m", "walkable", "los", "carrier_hz")
 _HEADER = ("band", "height_m", "credit", "source")
 _WAY_OUT = "make it with `mmq-gym map trace`, `mmq-gym map import` or RadioMap(...).save(...)"
 
@@ -120,7 +119,10 @@ class RadioMap:
         """Write the map as a compressed .npz, without loss of precision."""
         check_destination(Path(path), overwrite)
         header = {name: getattr(self, name) for name in _HEADER}
-        arrays = {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
+        arrays = {name: getattr(self, name) for name in _ARRAYS}
+        # No array is optional, or damage that hid one would go unseen.
+        if self.carrier_hz is None:
+            arrays["carrier_hz"] = np.zeros(0)
         write_archive(Path(path), _KIND, FORMAT_VERSION, header, arrays, compress=True)
 
     @classmethod
@@ -131,12 +133,14 @@ class RadioMap:
             raise InputError(f"{path} does not exist; check the path, or {_WAY_OUT}")
         header, arrays = read_archive(path, _KIND, FORMAT_VERSION, _WAY_OUT, MAX_FILE_BYTES)
         stored = {k: v for k, v in header.items() if k not in ("format", "format_version")}
-        missing = sorted((set(_NEEDED) - set(arrays)) | (set(_HEADER) - set(stored)))
+        missing = sorted((set(_ARRAYS) - set(arrays)) | (set(_HEADER) - set(stored)))
         unknown = sorted((set(arrays) - set(_ARRAYS)) | (set(stored) - set(_HEADER)))
         if missing or unknown:
             fault = f"lacks {missing[0]}" if missing else f"has the unknown entry {unknown[0]!r}"
             raise InputError(f"{path} {fault}; {_WAY_OUT}")
         content: dict[str, Any] = arrays | stored
+        if not arrays["carrier_hz"].size:
+            content["carrier_hz"] = None
         try:
             return cls(**content)
         except InputError as error:
