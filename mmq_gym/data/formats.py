@@ -33,6 +33,7 @@ BINARY = {
 
 # By the ending of a member's name.
 ZIPPED = {
+    "workbook.bin": "an .xlsb workbook; save it as .xlsx or CSV",
     ".kml": f"a KMZ file; {_GIS}",
     ".shp": f"a zipped shapefile; {_GIS}",
     ".npy": f"a NumPy archive; {_ARRAY}",
@@ -59,6 +60,7 @@ _TEXT = {
     r"^Geolife trajectory": "a Geolife track; read it with the columns ['latitude', 'longitude', "
     "'', '', '', 'date', 'time']",
     r"(?i)\A\s*<(!doctype html|html)": "a web page; download the data file itself",
+    r'"type"\s*:\s*"Feature': "GeoJSON with other text around it; remove that text",
     r"\Aversion https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
 }
 

@@ -19,8 +19,8 @@ _OPENCELLID_HEADER = (
 )
 _OPENCELLID_RADIOS = {"gsm", "umts", "cdma", "lte", "nr", "nbiot"}
 _POINT_TITLES = {"wkt", "geom", "thegeom", "geometry", "point", "location", "position"}
-# A key of JSON or of a Python dict, in a row of data.
-_KEY = re.compile(r"""(?i)\b(lat\w*|lo?ng?\w*|x|y)["']+\s*:""")
+# A key of JSON or of a Python dict, in a row of data. The CSV parser may have taken its quotes.
+_KEY = re.compile(r"""(?i)\{.*\b(lat\w*|lo?ng?\w*|x|y)["']*\s*:""")
 
 Rows = list[list[str]]
 
@@ -43,7 +43,7 @@ def titled_header(rows: Rows, naming: Naming) -> Header | None:
         if titles:
             if all(matching(title, cells) for title in titles) and len(cells) >= len(titles):
                 return Header(cells, index + 1)
-        elif (has_coordinates(cells) or is_sumo_header(cells)) and not any(map(_KEY.search, cells)):
+        elif is_sumo_header(cells) or (has_coordinates(cells) and not _KEY.search(" ".join(cells))):
             return Header(cells, index + 1)
     for index, cells in enumerate(rows):
         if _is_opencellid(cells) and not titles:

@@ -1,5 +1,6 @@
 """Open a table in any format, find its columns, and stream its rows."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -24,6 +25,7 @@ MAX_LINE_CHARACTERS = 100_000
 HEADER_SEARCH_LINES = 100
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
+_WHOLE = re.compile(r"\s*[-+−]?\d+([.,]0*)?°?\s*")
 _PAIRS = (("x_m", "y_m"), ("latitude", "longitude"))
 
 
@@ -160,7 +162,7 @@ class Table:
                 names = [name for name in (axis, *ANGLE_PARTS) if name.startswith(axis)]
                 if "deg" in plain(self.titles.get(axis, "")):
                     parts = zip(*(cells[name] for name in names if name in cells), strict=True)
-                    joined[axis] = [" ".join(part) if part[0].strip() else "" for part in parts]
+                    joined[axis] = [" ".join(p) if _WHOLE.fullmatch(p[0]) else p[0] for p in parts]
             return joined
         field, index, declared = self._point
         read = latitude_first if field == "lat_lon" else point_in

@@ -19,8 +19,11 @@ MAX_WORKBOOK_BYTES = 250_000_000
 MAX_SHEET_CELLS = 20_000_000
 
 _MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MARKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_MARKS = {"xl/workbook.xml", "content.xml"}
 _FILLED_CELL = re.compile(rb"""c\s[^<>]{0,99}?\br=["']([A-Za-z]+)(\d{1,12})["'][^<>/]{0,99}>""")
+_SHARED_STRING = re.compile(rb't="s"[^<>]{0,99}>\s{0,99}<v>(\d{1,12})<')
+_ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)((?:\s[^<>]*)?)/?>")
+_ODS_REPEAT = re.compile(rb'-repeated="(\d{1,12})')
 _TOO_LARGE = "save the part you need as CSV"
 
 
@@ -113,16 +116,44 @@ def _check_archive(path: Path, file: IO[bytes]) -> None:
             endings = (end for end in ZIPPED if any(name.lower().endswith(end) for name in names))
             raise unread(path, ZIPPED[next(endings, "")])
         _check_size(path, sum(member.file_size for member in archive.infolist()))
+        if "content.xml" in names:
+            _check_ods(path, archive.read("content.xml"))
+        strings = [name for name in names if name.lower().endswith("sharedstrings.xml")]
+        lengths = [len(text) for name in strings for text in archive.read(name).split(b"</si>")]
         for member in archive.infolist():
-            rows, columns, tail = 0, 0, b""
             with archive.open(member) as part:
-                while block := part.read(1 << 20):
-                    if cells := _FILLED_CELL.findall(tail + block):
-                        letters, numbers = map(set, zip(*cells, strict=True))
-                        rows = max(rows, *map(int, numbers))
-                        columns = max(columns, *map(_column_number, letters))
-                        _check_cells(path, rows, columns)
-                    tail = block[-256:]
+                _check_part(path, part, lengths)
+
+
+def _check_part(path: Path, part: IO[bytes], string_lengths: list[int]) -> None:
+    """Check a sheet's extent, and its text once each cell has a copy of its shared string."""
+    rows, columns, text_bytes, tail = 0, 0, 0, b""
+    while block := part.read(1 << 20):
+        block, tail = tail + block, block[-256:]
+        if cells := _FILLED_CELL.findall(block):
+            letters, numbers = map(set, zip(*cells, strict=True))
+            rows = max(rows, *map(int, numbers))
+            columns = max(columns, *map(_column_number, letters))
+            _check_cells(path, rows, columns)
+        shared = map(int, _SHARED_STRING.findall(block))
+        text_bytes += sum(string_lengths[i] for i in shared if i < len(string_lengths))
+        _check_size(path, text_bytes)
+
+
+def _check_ods(path: Path, content: bytes) -> None:
+    """In OpenDocument one tag can stand for a million rows."""
+    rows = column = widest = 0
+    for tag in _ODS_TAG.finditer(content):
+        count = int(repeat[1]) if (repeat := _ODS_REPEAT.search(tag[2])) else 1
+        if tag[1] == b"table":
+            rows = widest = 0
+        elif tag[1] == b"table-row":
+            rows, column = rows + count, 0
+        else:
+            column += count
+            if b"value" in tag[2]:
+                widest = max(widest, column)
+                _check_cells(path, rows, widest)
 
 
 def _column_number(letters: bytes) -> int:

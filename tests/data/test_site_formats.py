@@ -43,6 +43,19 @@ def zipped(**members):
     return out.getvalue()
 
 
+def ods(*rows):
+    """Each row is the number of times that it repeats, and then its cells."""
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    row = '<table:table-row table:number-rows-repeated="{}">{}</table:table-row>'
+    body = "".join(row.format(count, "".join(map(cell.format, cells))) for count, *cells in rows)
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table table:name="A">{body}</table:table>',
+    }
+    return zipped(**parts)
+
+
 def feature(x, y, kind="Point", **properties):
     geometry = {"type": kind, "coordinates": [x, y]}
     return {"type": "Feature", "properties": properties, "geometry": geometry}
@@ -63,6 +76,7 @@ SHEET = [
 ]
 FORMS = {
     "workbook": workbook(Notes=[["Read me"]], Masts=SHEET),
+    "ods": ods([1, "lat", "lon"], [1, -33.86, -70.655], [1, -33.85, -70.645], [10**6]),
     "geojson": collection(*FEATURES),
     "geojson-lines": "\n".join(map(json.dumps, FEATURES)),
     "geojson-crs84": collection(
@@ -83,6 +97,7 @@ FORMS = {
     "parts": "LAT_DEG,LAT_MIN,LAT_SEC,LAT_DIR,LON_DEG,LON_MIN,LON_SEC,LON_DIR\n"
     "33,51,36,S,70,39,18,W\n33,51,0,S,70,38,42,W\n",
     "bounding-box": "lat,lon,lat_min,lon_min\n-33.86,-70.655,5,5\n-33.85,-70.645,5,5\n",
+    "degrees-and-box": "lat_deg,lon_deg,lat_min,lon_min\n-33.86,-70.655,5,5\n-33.85,-70.645,5,5\n",
     "header-breaks": '"Mast\nno.",lat,lon,"Run\nby"\n1,-33.86,-70.655,a\n2,-33.85,-70.645,b\n',
 }
 
@@ -251,6 +266,7 @@ REFUSED = [
     (FORMS["workbook"][:-40], "damaged, locked or oversized workbook"),
     (zipped(**{"xl/workbook.xml": "<"}), "damaged, locked or oversized workbook"),
     (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged, locked or oversized workbook"),
+    (ods([1, "x", "y"], [10**6, *range(20)]), "row 1,000,001 and column 20, beyond the limit"),
     (stray_cell(), "row 900,000 and column 100, beyond the limit of 20,000,000 cells"),
     (workbook(A=[[], ["x", "y"], [1, 2], [3]]), "row 4: y is missing"),
     (workbook(A=[["a", "b"]]), "found no header"),
@@ -284,6 +300,13 @@ REFUSED = [
 def test_a_damaged_file_or_an_unread_format_is_named(save, content, message):
     with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
         read_sites(save(content))
+
+
+def test_a_text_that_many_cells_share_counts_for_each(save):
+    cells = '<c t="s"><v>0</v></c>' * 10_000
+    parts = {"xl/sharedStrings.xml": f"<si>{'a' * 30_000}</si>", "xl/workbook.xml": cells}
+    with pytest.raises(InputError, match="beyond a workbook's limit"):
+        read_sites(save(zipped(**parts)))
 
 
 def test_oversized_files_are_refused_before_they_are_parsed(save, monkeypatch):

@@ -1,0 +1,64 @@
+"""A map of a scenario's stations, tracks and UEs."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from mmq_gym.arrays import Bools, Floats
+from mmq_gym.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, add_legend, literal
+from mmq_gym.scenarios import Scenario
+
+_MOST_POINTS = 100_000
+
+
+def layout_figure(
+    scenario: Scenario, title: str, station_m: Floats, ue_m: Floats, covered: Bools
+) -> Figure:
+    """The (N, 2) stations and (n, 2) UE positions of one episode, over the files' tracks."""
+    figure = Figure((8.5, 6.5), layout="constrained")
+    axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)", title=literal(title, 60))
+    axes.set_aspect("equal", adjustable="datalim")
+    area = Circle(scenario.centre_m, scenario.radius_m, fill=False, color=GREY, linestyle=":")
+    area.set_label("radius_m")
+    axes.add_patch(area)
+    _draw_tracks(axes, scenario)
+    for chosen, marker, colour, label in (
+        (covered, ".", GREEN, "UE, covered"),
+        (~covered, "x", VERMILION, "UE, not covered"),
+    ):
+        if chosen.any():
+            axes.plot(*ue_m[chosen].T, marker, color=colour, markersize=4, label=label)
+    mmw, muw = np.split(station_m, [scenario.num_mmw])
+    for points, marker, size, colour, band in (
+        (muw, "s", 10, BLUE, "µW"),
+        (mmw, "^", 7, ORANGE, "mmW"),
+    ):
+        if len(points):
+            size_pt = size if len(station_m) < 200 else size / 2
+            style = {"color": colour, "markeredgecolor": BLACK, "markeredgewidth": 0.5}
+            axes.plot(*points.T, marker, markersize=size_pt, label=f"{band} station", **style)
+    _draw_sectors(axes, scenario, station_m)
+    add_legend(axes)
+    return figure
+
+
+def _draw_tracks(axes: Axes, scenario: Scenario) -> None:
+    if (tracks := scenario.layout.tracks) is not None:
+        cuts = np.union1d(tracks.starts[1:-1], np.flatnonzero(tracks.gap_after) + 1)
+        stride = len(tracks.time_s) // _MOST_POINTS + 1
+        pieces = [piece[::stride] for piece in np.split(tracks.positions_m, cuts.astype(int))]
+        axes.add_collection(
+            LineCollection(pieces, colors=GREY, linewidths=0.6, alpha=0.6, zorder=1, label="track")
+        )
+
+
+def _draw_sectors(axes: Axes, scenario: Scenario, station_m: Floats) -> None:
+    if (azimuth_deg := scenario.layout.station_columns.get("azimuth_deg")) is not None:
+        sector = np.isfinite(azimuth_deg)
+        angle, start = np.radians(azimuth_deg[sector]), station_m[sector]
+        length_m = 0.4 * scenario.radius_m / max(np.sqrt(len(np.unique(station_m, axis=0))), 3)
+        end = start + length_m * np.column_stack([np.sin(angle), np.cos(angle)])
+        lines = list(np.stack([start, end], axis=1))
+        axes.add_collection(LineCollection(lines, colors=BLACK, linewidths=1.2, label="sector"))
