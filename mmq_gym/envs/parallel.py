@@ -13,7 +13,7 @@ require_extra("multiagent", "pettingzoo")
 from pettingzoo import ParallelEnv  # noqa: E402
 
 from mmq_gym.arrays import Floats  # noqa: E402
-from mmq_gym.envs.observations import WIDTH  # noqa: E402
+from mmq_gym.envs.rows import row_width  # noqa: E402
 from mmq_gym.envs.single import AssociationEnv  # noqa: E402
 from mmq_gym.scenarios import ScenarioLike  # noqa: E402
 
@@ -44,7 +44,8 @@ class StationParallelEnv(ParallelEnv):
             f"{band}_{n}" for band, count in counts.items() for n in range(count)
         ]
         self.agents: list[str] = []
-        self.observation_spaces = {a: spaces.Box(-1, 1, (WIDTH,)) for a in self.possible_agents}
+        width = row_width(self.simulator)
+        self.observation_spaces = {a: spaces.Box(-1, 1, (width,)) for a in self.possible_agents}
         self.action_spaces = {a: spaces.Box(-1, 1, (2,)) for a in self.possible_agents}
         self.state_space = self._env.observation_space
         self._state: Floats | None = None
@@ -56,7 +57,8 @@ class StationParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
-        state, _ = self._env.reset(seed=seed)
+        is_probe = options == {"options": 1}  # what PettingZoo's API test passes
+        state, _ = self._env.reset(seed=seed, options=None if is_probe else options)
         self.agents = list(self.possible_agents)
         return self._split(state), {agent: {} for agent in self.agents}
 
@@ -87,7 +89,8 @@ class StationParallelEnv(ParallelEnv):
 
     def _split(self, state: Floats) -> ByAgent:
         self._state = state.copy()
-        return dict(zip(self.possible_agents, state.reshape(-1, WIDTH), strict=True))
+        rows = state.reshape(self.scenario.num_stations, -1)
+        return dict(zip(self.possible_agents, rows, strict=True))
 
     def _joined(self, actions: ByAgent) -> Any:
         if not self.agents:

@@ -1,23 +1,22 @@
 """The base of baselines and agents: SB3's `predict`, and a check that the env suits the policy."""
 
+import functools
 import inspect
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
+from mmq_gym.envs.layers import changers, simulator_of, spaces_of, unknown_wrappers
 from mmq_gym.envs.simulator import Simulator, observation_space
-from mmq_gym.errors import InputError
+from mmq_gym.errors import InputError, warn
 from mmq_gym.scenarios import Scenario
 
+__all__ = ["Policy", "simulator_of"]
 
-def simulator_of(env: Any) -> Simulator | None:
-    """The simulator inside an env or its wrappers, if there is exactly one in this process."""
-    env = getattr(env, "unwrapped", env)
-    if len(getattr(env, "envs", ())) == 1:
-        env = env.envs[0].unwrapped
-    simulator = getattr(env, "simulator", env)
-    return simulator if isinstance(simulator, Simulator) else None
+# Behind a wrapper of unknown effect, this many calls of `predict` are checked against the env.
+_CHECKED_CALLS = 3
 
 
 def _scenario_of(env: Any) -> tuple[Scenario, bool]:
@@ -30,28 +29,50 @@ def _scenario_of(env: Any) -> tuple[Scenario, bool]:
     return get_attr("scenario")[0], get_attr("direct")[0]
 
 
+def _noting_arguments(init: Callable[..., None]) -> Callable[..., None]:
+    names = [*inspect.signature(init).parameters][1:]
+
+    @functools.wraps(init)
+    def noting(policy: "Policy", *arguments: Any, **options: Any) -> None:
+        if "_arguments" not in vars(policy):  # the outermost constructor is the one to call again
+            given = dict(zip(names, arguments, strict=False)) | options
+            policy._arguments = {name: v for name, v in given.items() if name not in names[:1]}
+        init(policy, *arguments, **options)
+
+    return noting
+
+
 class Policy:
-    """A rule that maps observations to actions. Subclass it, and write `act`.
+    """A rule that maps the env's own observations to its own actions. Subclass it, and write `act`.
+
+    A subclass's constructor takes the env first. Its other arguments are kept for `recipe`.
 
     Attributes:
         direct: whether actions name each UE's station; None suits both kinds of env.
         preference: what UEs must rank stations by; None suits any.
+        env_wrappers: the names of its env's wrappers that change observations or actions.
     """
 
     direct: bool | None = False
     preference: str | None = None
-    _options: dict[str, Any]
+    env_wrappers: tuple[str, ...] = ()
+    _arguments: dict[str, Any]
+    _checks_left = 0
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
-        policy = super().__new__(cls)
-        names = [*inspect.signature(cls.__init__).parameters][1:]
-        given = dict(zip(names, arguments, strict=False)) | options
-        policy._options = {name: value for name, value in given.items() if name != names[0]}
-        return policy
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls):
+            cls.__init__ = _noting_arguments(cls.__init__)  # type: ignore[method-assign]
 
     def recipe(self) -> tuple[type["Policy"], dict[str, Any]]:
-        """The class and the arguments after `env`, to build the same policy for another env."""
-        return type(self), self._options
+        """The class and the arguments after `env`, to build a new policy for another env.
+
+        What this object has learnt or been given since it was built is not in them.
+        """
+        if "_arguments" in vars(self):
+            return type(self), self._arguments
+        names = [*inspect.signature(type(self)).parameters][1:]  # as a dataclass has them
+        return type(self), {name: getattr(self, name) for name in names if hasattr(self, name)}
 
     def __init__(self, env: Any) -> None:
         self.scenario, direct = _scenario_of(env)
@@ -69,7 +90,43 @@ class Policy:
                 f'"{self.scenario.preference}"; make it with preference="{self.preference}"'
             )
         self.direct = direct
-        (self._observation_size,) = observation_space(self.scenario, direct).shape
+        own_space = observation_space(self.scenario, direct)
+        (self._observation_size,) = own_space.shape
+        if env is not self._simulator:
+            self._look_at_wrappers(env, own_space)
+
+    def _look_at_wrappers(self, env: Any, own_space: Any) -> None:
+        known = changers(env)
+        if not known and self._simulator is None:
+            observed, acted = spaces_of(env)
+            if observed != own_space or not (self.direct or _is_unit_box(acted)):
+                known = ["a wrapper in its workers"]
+        if known:
+            self._warn_of(known)
+        elif self._simulator and (unknown := unknown_wrappers(env)):
+            self._unknown, self._checks_left = unknown, _CHECKED_CALLS
+            self._last: tuple[Array, Array] | None = None
+
+    def _warn_of(self, wrappers: list[str]) -> None:
+        self.env_wrappers, self._checks_left = tuple(wrappers), 0
+        warn(
+            f"{type(self).__name__} is made for the env's own observations and actions, which "
+            f"{' or '.join(wrappers)} changes; play it on the env without such wrappers"
+        )
+
+    def _check_against_env(self, observations: Floats, actions: Array) -> None:
+        """Warn if the observation is not the env's, or if the last action did not reach it."""
+        simulator, frames = self.simulator, self.simulator["clock"]["frame"].copy()
+        self._checks_left -= 1
+        if len(observations) != simulator.size or not simulator.started.all():
+            return
+        same = np.allclose(observations, simulator.observe(), atol=1e-3)
+        if self._last and (frames == self._last[0] + 1).all():
+            received = simulator["requested" if self.direct else "action"]
+            same &= np.allclose(received, self._last[1], atol=1e-3)
+        self._last = frames, np.array(actions) if self.direct else np.clip(actions, -1, 1)
+        if not same:
+            self._warn_of(self._unknown)
 
     @property
     def simulator(self) -> Simulator:
@@ -99,7 +156,14 @@ class Policy:
         if observation.ndim not in (1, 2) or observation.shape[-1] != self._observation_size:
             raise InputError(
                 f"the observation has shape {observation.shape}, but the env that this policy "
-                f"was made for gives ({self._observation_size},); make the policy for this env"
+                f"was made for gives ({self._observation_size},); make the policy for this env, "
+                "and leave out wrappers that change observations"
             )
         actions = self.act(np.atleast_2d(observation))
+        if self._checks_left:
+            self._check_against_env(np.atleast_2d(observation), actions)
         return (actions[0] if observation.ndim == 1 else actions), None
+
+
+def _is_unit_box(space: Any) -> bool:
+    return hasattr(space, "low") and bool((space.low == -1).all() and (space.high == 1).all())

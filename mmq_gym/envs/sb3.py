@@ -12,6 +12,8 @@ require_extra("train", "stable_baselines3")
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 
 from mmq_gym.arrays import Array, Bools, Floats  # noqa: E402
+from mmq_gym.envs.conventions import warn_of_options  # noqa: E402
+from mmq_gym.envs.masks import action_masks  # noqa: E402
 from mmq_gym.envs.rendering import RENDER_MODES, Renderer  # noqa: E402
 from mmq_gym.envs.simulator import Simulator  # noqa: E402
 from mmq_gym.scenarios import ScenarioLike, load_scenario  # noqa: E402
@@ -49,8 +51,10 @@ class AssociationVecEnv(VecEnv):
         self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}
 
     def reset(self) -> Floats:
+        warn_of_options(dict.fromkeys(key for options in self._options for key in options))
         observations = self.simulator.reset(self._seeds)
         self._reset_seeds()
+        self._reset_options()
         self._returns[:] = 0
         return observations
 
@@ -84,10 +88,15 @@ class AssociationVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
+    def has_attr(self, attr_name: str) -> bool:
+        return self.simulator.direct if attr_name == "action_masks" else super().has_attr(attr_name)
+
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         raise AttributeError(f"cannot set {attr_name!r}: a scenario is frozen; make a new VecEnv")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        if method_name == "action_masks" and self.simulator.direct:
+            return list(action_masks(self.simulator)[list(self._get_indices(indices))])
         raise AttributeError(f"cannot call {method_name!r}: this VecEnv holds no separate envs")
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:

@@ -1,13 +1,19 @@
 """The Gymnasium environments."""
 
+import sys
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from mmq_gym.arrays import Floats
+from mmq_gym.arrays import Bools, Floats
+from mmq_gym.envs import conventions
 from mmq_gym.envs.actions import encode_action
+from mmq_gym.envs.masks import action_masks
 from mmq_gym.envs.rendering import RENDER_MODES, Renderer
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
@@ -22,7 +28,8 @@ class AssociationEnv(gym.Env[Any, Any]):
         none and 0 is the fair share. `encode_action` writes whole numbers and dB as an action.
 
     Observation:
-        Box(-1, 1, (22N,)): for each station, the row of `observations.FEATURES`.
+        Box(-1, 1, (22N,)): for each station, the row of `observations.FEATURES`. Rows are wider
+        in scenarios with traffic.
 
     Reward:
         sum rate / total bandwidth - balance_weight × load difference / (active UEs / N),
@@ -39,10 +46,12 @@ class AssociationEnv(gym.Env[Any, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
     direct = False
+    _spec: EnvSpec | None = None
 
     def __init__(
         self, scenario: ScenarioLike = "paper", render_mode: str | None = None, **settings: Any
     ) -> None:
+        conventions.refuse_frame_skip(settings)
         self.scenario = load_scenario(scenario, **settings)
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode
@@ -51,15 +60,35 @@ class AssociationEnv(gym.Env[Any, Any]):
         self.observation_space = self.simulator.observation_space
         self._frames_left = 0
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's spec, with the episode's length, which wrappers read there."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        frames = self.scenario.episode_frames
+        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or frames)
+        # `gym.make` sets the spec, and has no other way to show an env its `max_episode_steps`.
+        caller = sys._getframe(1)
+        if caller.f_code is gym.make.__code__:
+            conventions.warn_of_step_limit(caller.f_locals.get("max_episode_steps"), frames)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        observation = self.simulator.reset(seed)[0]
-        super().reset(seed=None if seed is None else int(seed))
+        """`info` has the keys of a step's, with the values of an empty frame."""
+        conventions.warn_of_options(options)
+        simulator = self.simulator
+        used = conventions.seed_for_reset(self, seed, simulator.started[0])
+        observation = simulator.reset(used)[0]
+        if seed is not None or self._np_random_seed is None:
+            super().reset(seed=used and int(used))
         self._frames_left = self.scenario.episode_frames
+        info = emptied(simulator.reward_and_info()[1])
         if self.render_mode == "human":
             self.render()
-        return observation, {}
+        return observation, info
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         simulator = self.simulator
@@ -96,3 +125,19 @@ class DirectEnv(AssociationEnv):
     """
 
     direct = True
+
+    def action_masks(self) -> Bools:
+        """(M × N,) the stations that each UE in turn can use, as MaskablePPO asks for them."""
+        if not self.simulator.started[0]:
+            raise ResetNeeded("action_masks was called before reset; call env.reset() first")
+        return action_masks(self.simulator)[0]
+
+
+def emptied(info: dict[str, Any]) -> dict[str, Any]:
+    """An `info` with these keys for a frame in which nothing was sent."""
+    empty = {
+        key: np.zeros_like(value) if isinstance(value, np.ndarray) else type(value)()
+        for key, value in info.items()
+    }
+    empty["association"] -= 1
+    return empty

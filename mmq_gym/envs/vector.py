@@ -1,5 +1,6 @@
 """The native Gymnasium vector environments, which `gym.make_vec` returns."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mmq_gym.arrays import Array, Bools, Floats
+from mmq_gym.envs import conventions
+from mmq_gym.envs.masks import action_masks
 from mmq_gym.envs.rendering import Renderer
 from mmq_gym.envs.simulator import Seeds, Simulator
 from mmq_gym.errors import InputError, unknown_name, whole_number
@@ -55,14 +58,17 @@ class AssociationVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._renderer = Renderer(render_mode)
         self._limit = max_episode_steps and whole_number("max_episode_steps", max_episode_steps, 1)
+        conventions.warn_of_step_limit(self._limit, self.scenario.episode_frames)
         self._ended = np.zeros(num_envs, bool)
 
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
+        conventions.warn_of_options(options, known=("reset_mask",))
         mask = (options or {}).get("reset_mask")
+        used = conventions.seed_for_reset(self, seed, self.simulator.started.any())
         if mask is None:
-            observations = self.simulator.reset(seed)
+            observations = self.simulator.reset(used)
         else:
             mask = np.asarray(mask)
             if mask.shape != (self.num_envs,) or mask.dtype != bool:
@@ -70,9 +76,9 @@ class AssociationVectorEnv(VectorEnv[Any, Any, Any]):
                     f"reset_mask is {mask.dtype} of shape {mask.shape}; it must be "
                     f"{self.num_envs} booleans"
                 )
-            observations = self.simulator.reset(seed, mask, self.simulator.observe())
-        if isinstance(seed, int):
-            super().reset(seed=seed)
+            observations = self.simulator.reset(used, mask, self.simulator.observe())
+        if isinstance(used, Integral) and (seed is not None or self._np_random_seed is None):
+            super().reset(seed=int(used))
         self._ended = self.simulator.finished(self._limit)
         return observations, {}
 
@@ -116,6 +122,10 @@ class DirectVectorEnv(AssociationVectorEnv):
     """`num_envs` copies of `DirectEnv`."""
 
     direct = True
+
+    def action_masks(self) -> Bools:
+        """(num_envs, M × N) each env's `DirectEnv.action_masks`."""
+        return action_masks(self.simulator)
 
 
 def _with_masks(infos: dict[str, Array], present: Bools) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from support import random_actions
 
-from mmq_gym import InputError, StationParallelEnv
+from mmq_gym import InputError, InputWarning, StationParallelEnv
 
 
 @pytest.mark.filterwarnings("error")
@@ -25,6 +25,11 @@ def test_the_stations_together_equal_the_single_env():
         assert (game.state() == observation).all()
         assert set(rewards.values()) == {reward}
         assert infos["muw_0"]["load"] == info["loads"][15]
+
+
+def test_options_are_warned_of():
+    with pytest.warns(InputWarning, match="ignores the options"):
+        StationParallelEnv().reset(options={"num_ues": 20})
 
 
 @pytest.mark.parametrize(

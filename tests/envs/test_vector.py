@@ -15,6 +15,17 @@ ENV, DIRECT = "MmwMuwAssoc-v0", "MmwMuwAssocDirect-v0"
 CASES = [*((ENV, preset) for preset in PRESETS), (DIRECT, "hotspot")]
 
 
+def without_resets(infos, restarted):
+    """The native env marks an env that has just reset as having no info."""
+    kept = {key: values for key, values in infos.items() if "final_" in key}
+    if not restarted.all():
+        for key, values in infos.items():
+            if key not in kept:
+                values[restarted] = 0
+                kept[key] = values
+    return kept
+
+
 def assert_same_infos(ours, theirs):
     assert ours.keys() == theirs.keys()
     for key, value in theirs.items():
@@ -40,7 +51,8 @@ def test_the_vector_env_equals_single_envs(name, preset, threads, mode):
         *other, other_infos = theirs.step(actions)
         for pair in zip(own, other, strict=True):
             assert_array_equal(*pair)
-        assert_same_infos(own_infos, other_infos)
+        restarted = ours.simulator["clock"]["frame"] == 0
+        assert_same_infos(own_infos, without_resets(other_infos, restarted))
         mask = np.arange(5) < 2 if step == 1 else own[3] & (mode == AutoresetMode.DISABLED)
         if mask.any():
             assert_array_equal(*(e.reset(options={"reset_mask": mask})[0] for e in (ours, theirs)))
@@ -68,6 +80,36 @@ def test_max_episode_steps_shortens_episodes():
     envs = gym.make_vec(ENV, 2, max_episode_steps=2)
     envs.reset(seed=0)
     assert [envs.step(envs.action_space.sample())[3].all() for _ in range(5)] == [0, 1, 0, 0, 1]
+
+
+def test_what_a_batch_cannot_honour_is_warned_of():
+    with pytest.warns(mmq_gym.InputWarning, match="pass episode_frames=200"):
+        envs = gym.make_vec(ENV, 2, max_episode_steps=200)
+    with pytest.warns(mmq_gym.InputWarning, match=r"ignores the options \['num_ues'\]"):
+        envs.reset(options={"num_ues": 20})
+    sb3_envs = mmq_gym.AssociationVecEnv(2)
+    sb3_envs.set_options({"num_ues": 20})
+    with pytest.warns(mmq_gym.InputWarning, match=r"ignores the options \['num_ues'\]"):
+        sb3_envs.reset()
+
+
+def test_a_batch_follows_its_np_random():
+    first, second = gym.make_vec(ENV, 2), gym.make_vec(ENV, 2)
+    assert_array_equal(first.reset()[0], second.reset(seed=first.np_random_seed)[0])
+    other = gym.make_vec(ENV, 2)
+    first.np_random, other.np_random = np.random.default_rng(2), np.random.default_rng(2)
+    assert_array_equal(first.reset()[0], other.reset()[0])
+
+
+def test_the_batches_masks_equal_single_envs():
+    singles = make_vec_env(DIRECT, 3, seed=7, env_kwargs={"scenario": "hotspot"})
+    ours = mmq_gym.AssociationVecEnv(3, "hotspot", direct=True)
+    native = gym.make_vec(DIRECT, 3, scenario="hotspot")
+    ours.seed(7), ours.reset(), singles.reset(), native.reset(seed=7)
+    assert_array_equal(ours.env_method("action_masks"), singles.env_method("action_masks"))
+    assert_array_equal(native.action_masks(), singles.env_method("action_masks"))
+    assert ours.has_attr("action_masks")
+    assert not mmq_gym.AssociationVecEnv(1).has_attr("action_masks")
 
 
 def test_one_bad_action_changes_no_env_of_the_batch():

@@ -1,0 +1,15 @@
+"""Which direct actions make sense, in the layout of sb3-contrib's MaskablePPO."""
+
+from mmq_gym.arrays import Bools
+from mmq_gym.envs.simulator import Simulator
+
+
+def action_masks(simulator: Simulator) -> Bools:
+    """(B, M × N) for each UE in turn, the stations that it has measured and that take UEs.
+
+    A UE that is inactive, or has no such station, is left station 0, since it must have a choice.
+    """
+    allowed = (simulator["efficiency"] > 0) & (simulator["max_quota"] > 0)
+    allowed &= simulator["active"][..., None]
+    allowed[..., 0] |= ~allowed.any(axis=-1)
+    return allowed.reshape(simulator.size, -1)
