@@ -1,0 +1,12 @@
+"""Gymnasium wrappers for other actions and observations. `mmq_gym.Wrapped` evaluates with them."""
+
+from mmq_gym.wrappers.actions import DiscreteAction, PerBandAction, ResidualAction
+from mmq_gym.wrappers.observations import GraphObservation, TableObservation
+
+__all__ = [
+    "DiscreteAction",
+    "GraphObservation",
+    "PerBandAction",
+    "ResidualAction",
+    "TableObservation",
+]

@@ -1,0 +1,112 @@
+"""Smaller or easier action spaces for the envs that take quotas and biases."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import ArrayLike
+
+from mmq_gym import baselines
+from mmq_gym.arrays import Floats
+from mmq_gym.errors import InputError
+from mmq_gym.wrappers.inner import inner_simulator
+
+
+class PerBandAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Box(-1, 1, (4,)): the mmW quota, the µW quota, the mmW bias and the µW bias."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        scenario = inner_simulator(self, env, "action").scenario
+        RecordConstructorArgs.__init__(self)
+        gym.ActionWrapper.__init__(self, env)
+        self.action_space = spaces.Box(-1, 1, (4,), np.float32)
+        self._counts = [scenario.num_mmw, scenario.num_muw] * 2
+
+    def action(self, action: Any) -> Floats:
+        return np.repeat(_of_shape(self, action), self._counts)
+
+
+class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Discrete: every combination of the values given, each for all the stations of a band.
+
+    Args:
+        mmw_quota: levels from -1 (none) through 0 (the fair share) to 1, as in an action.
+        muw_quota: likewise.
+        mmw_bias_db: how far mmW is favoured over µW.
+
+    Attributes:
+        choices: each action's (mmw_quota, muw_quota, mmw_bias_db).
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        mmw_quota: Sequence[float] = (-1.0, -0.75, 0.0),
+        muw_quota: Sequence[float] = (-1.0, 0.0, 0.75),
+        mmw_bias_db: Sequence[float] = (-10.0, 0.0, 10.0),
+    ) -> None:
+        simulator = inner_simulator(self, env, "action")
+        axes = {"mmw_quota": mmw_quota, "muw_quota": muw_quota, "mmw_bias_db": mmw_bias_db}
+        RecordConstructorArgs.__init__(self, **axes)
+        gym.ActionWrapper.__init__(self, env)
+        for name, values in axes.items():
+            if np.ndim(values) != 1 or not len(values) or np.asarray(values).dtype.kind not in "fi":
+                raise InputError(f"{name} is {values!r:.60}; it must list one or more numbers")
+        self.choices = list(itertools.product(*axes.values()))
+        self.action_space = spaces.Discrete(len(self.choices))
+        self._actions = [baselines.PerBand(simulator, *choice).action for choice in self.choices]
+
+    def action(self, action: Any) -> Floats:
+        if np.shape(action) != () or np.asarray(action).item() not in range(len(self.choices)):
+            raise InputError(
+                f"the action is {action!r:.60}; it must be a whole number from 0 to "
+                f"{len(self.choices) - 1}"
+            )
+        return self._actions[int(action)].copy()
+
+
+class ResidualAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """The env gets a baseline's action plus `scale` times the agent's, so zeros are the baseline.
+
+    Args:
+        baseline: the name of a baseline that sets quotas and biases.
+        scale: one number, two (for the quotas and for the biases), or one for each entry.
+    """
+
+    def __init__(
+        self, env: gym.Env[Any, Any], baseline: str = "mmq-tuned", scale: ArrayLike = 0.25
+    ) -> None:
+        self._simulator = inner_simulator(self, env, "action")
+        RecordConstructorArgs.__init__(self, baseline=baseline, scale=scale)
+        gym.ActionWrapper.__init__(self, env)
+        size, scales = 2 * self._simulator.scenario.num_stations, np.asarray(scale)
+        if scales.shape not in ((), (2,), (size,)) or not _all_finite(scales) or (scales < 0).any():
+            raise InputError(
+                f"scale is {scale!r:.60}; give 1, 2 or {size} finite numbers, none below 0"
+            )
+        self._scale = np.repeat(scales, size // scales.size).astype(np.float32)
+        self.baseline = baselines.make(baseline, self._simulator)
+
+    def action(self, action: Any) -> Floats:
+        change = _of_shape(self, action).clip(-1, 1)
+        # The baseline gets the env's own observation, whatever other wrappers make of it.
+        base = self.baseline.act(self._simulator.observe())[0]
+        return (base + self._scale * change).clip(-1, 1).astype(np.float32)
+
+
+def _all_finite(array: np.ndarray[Any, Any]) -> bool:
+    return array.dtype.kind in "fiu" and bool(np.isfinite(array).all())
+
+
+def _of_shape(wrapper: gym.Env[Any, Any], action: Any) -> Floats:
+    array, shape = np.asarray(action), wrapper.action_space.shape
+    if array.shape != shape or not _all_finite(array):
+        raise InputError(
+            f"the action is {action!r:.60}; {type(wrapper).__name__} takes finite numbers of "
+            f"shape {shape}"
+        )
+    return array
