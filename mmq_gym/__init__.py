@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from mmq_gym.errors import InputError, MissingExtraError
+from mmq_gym.errors import InputError, InputWarning, MissingExtraError
 from mmq_gym.moved import MovedModules
 
 if TYPE_CHECKING:
-    from mmq_gym import baselines, matching
+    from mmq_gym import baselines, matching, wrappers
+    from mmq_gym.data.radio_map import RadioMap
     from mmq_gym.envs.outcome import FrameOutcome
     from mmq_gym.envs.parallel import StationParallelEnv
     from mmq_gym.envs.sb3 import AssociationVecEnv
     from mmq_gym.evaluation.compare import evaluate
+    from mmq_gym.evaluation.trajectories import Trajectories, record
+    from mmq_gym.evaluation.wrapped import Wrapped
     from mmq_gym.learning.agents import load_agent
     from mmq_gym.learning.runs import resume, train
     from mmq_gym.scenarios import Scenario, load_scenario, read_sites
@@ -28,35 +31,45 @@ __all__ = [
     "AssociationVecEnv",
     "FrameOutcome",
     "InputError",
+    "InputWarning",
     "MissingExtraError",
+    "RadioMap",
     "Scenario",
     "StationParallelEnv",
+    "Trajectories",
+    "Wrapped",
     "baselines",
     "evaluate",
     "load_agent",
     "load_scenario",
     "matching",
     "read_sites",
+    "record",
     "resume",
     "train",
+    "wrappers",
 ]
 
 _HOMES = {
     "AssociationVecEnv": "envs.sb3",
     "FrameOutcome": "envs.outcome",
+    "RadioMap": "data.radio_map",
     "Scenario": "scenarios",
     "StationParallelEnv": "envs.parallel",
+    "Trajectories": "evaluation.trajectories",
+    "Wrapped": "evaluation.wrapped",
     "evaluate": "evaluation.compare",
     "load_agent": "learning.agents",
     "load_scenario": "scenarios",
     "read_sites": "scenarios",
+    "record": "evaluation.trajectories",
     "resume": "learning.runs",
     "train": "learning.runs",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("baselines", "matching"):
+    if name in ("baselines", "matching", "wrappers"):
         return importlib.import_module(f"{__name__}.{name}")
     if name in _HOMES:
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

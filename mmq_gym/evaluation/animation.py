@@ -1,15 +1,20 @@
 """A GIF of one episode, for one policy or several side by side."""
 
 import io
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 from PIL import Image
 
+from mmq_gym.arrays import Array, Floats
+from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError, whole_number
 from mmq_gym.evaluation.compare import tuned
 from mmq_gym.evaluation.entrants import Entrant, entrants_from
+from mmq_gym.evaluation.episodes import watch_episodes
+from mmq_gym.evaluation.fitting import check_fit
 from mmq_gym.files import refuse_overwrite, require_writable, write_atomically
 from mmq_gym.network.snapshot import Snapshot
 from mmq_gym.plots.network_view import lay_out, pixels
@@ -32,6 +37,8 @@ def write_gif(
     fewest = -(-scenario.episode_frames // MAX_PICTURES)
     every, seed = whole_number("every", every, fewest), whole_number("seed", seed, 0)
     entrants = entrants_from(policies)
+    for entrant in entrants:
+        check_fit(entrant, scenario, seed)
     episodes = [_snapshots(tuned(each, scenario), scenario, seed, every) for each in entrants]
     figure = Figure(dpi=90)
     panels = lay_out(figure, [each[0] for each in episodes], [each.label for each in entrants])
@@ -52,11 +59,16 @@ def write_gif(
 
 
 def _snapshots(entrant: Entrant, scenario: Scenario, seed: int, every: int) -> list[Snapshot]:
-    simulator = entrant.simulator(scenario, 1)
-    observations = simulator.reset(seed)
-    act, snapshots = entrant.actor(simulator, seed), []
-    for frame in range(scenario.episode_frames):
-        observations = simulator.step(act(observations))
-        if frame % every == 0:
-            snapshots.append(Snapshot.of(simulator))
-    return snapshots
+    (camera,) = watch_episodes(entrant, scenario, range(seed, seed + 1), partial(_Camera, every))
+    return camera.snapshots
+
+
+class _Camera:
+    def __init__(self, every: int, simulator: Simulator, seeds: range, _: Floats) -> None:
+        self._every, self._simulator, self._played = every, simulator, 0
+        self.snapshots: list[Snapshot] = []
+
+    def frame(self, actions: Array, observations: Floats) -> None:
+        if self._played % self._every == 0:
+            self.snapshots.append(Snapshot.of(self._simulator))
+        self._played += 1

@@ -1,5 +1,8 @@
 """`evaluate`: any mix of policies on the same networks."""
 
+import difflib
+import inspect
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +15,9 @@ from mmq_gym.baselines.planner import Planner
 from mmq_gym.errors import InputError, unknown_name, whole_number
 from mmq_gym.evaluation.bound import bounded_frames, episode_bounds, require_bound
 from mmq_gym.evaluation.entrants import Entrant, entrants_from
-from mmq_gym.evaluation.playing import batches, play
+from mmq_gym.evaluation.episodes import as_played
+from mmq_gym.evaluation.fitting import check_fit
+from mmq_gym.evaluation.playing import OwnMetrics, batches, check_metrics, play
 from mmq_gym.evaluation.results import Results
 from mmq_gym.progress import progress_bars
 from mmq_gym.results.records import Record
@@ -32,6 +37,7 @@ def evaluate(
     episodes: int = 200,
     seed: int = DEFAULT_EVALUATION_SEED,
     reference: str | None = None,
+    metrics: OwnMetrics | None = None,
     bound_episodes: int = 0,
     ray: str | None = None,
     progress: bool = False,
@@ -42,16 +48,21 @@ def evaluate(
     Args:
         policies: a list, or a dict from labels, of baselines ("mmq", "max-sinr:bias_db=8"),
             shipped agents ("paper"), run folders, agent files, SB3 models or other objects with
-            `predict`, functions of one observation, and `baselines.Policy` subclasses or objects.
+            `predict`, functions of one observation, `baselines.Policy` subclasses or objects, and
+            `Wrapped` for a model that was trained behind wrappers.
         scenario: a preset's name, a TOML path or a Scenario.
         episodes: episode `i` is the one that `env.reset(seed=seed + i)` starts.
         reference: the label that paired differences are taken from; by default mmq-tuned if it
             is there, and else the first.
+        metrics: your own, by name: functions of a `FrameOutcome`, averaged over each episode's
+            frames. A frame that gives NaN is left out.
         bound_episodes: compute the upper bound, and each policy's gap, on this many episodes.
         ray: a Ray cluster's address to spread the work over, instead of the local cores.
         progress: show a progress bar.
         **settings: overrides for the scenario.
     """
+    refuse_near_misses(evaluate, settings)
+    check_metrics(metrics)
     scenario = load_scenario(scenario, **settings)
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODE_FRAMES // scenario.episode_frames)
     seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
@@ -63,13 +74,13 @@ def evaluate(
     if reference not in labels:
         raise unknown_name("reference", reference, labels)
     for entrant in entrants:
-        _try_one_frame(entrant, scenario, seed)
+        check_fit(entrant, scenario, seed)
     run_tasks([], ray)  # an unreachable cluster is reported before the tuning
 
     with progress_bars(progress) as bars:
         entrants = [tuned(entrant, scenario) for entrant in bars.each("Tuning", entrants)]
         records = {
-            entrant.label: play_all(entrant, scenario, seed, episodes, ray)
+            entrant.label: play_all(entrant, scenario, seed, episodes, ray, metrics)
             for entrant in bars.each("Playing", entrants)
         }
     return Results(
@@ -83,6 +94,18 @@ def evaluate(
         bounded_frames=bounded_frames(scenario),
         versions=versions(),
     )
+
+
+def refuse_near_misses(function: Any, settings: dict[str, Any]) -> None:
+    """Raise for a keyword that is no setting, and looks like an argument of `function`."""
+    arguments = [*inspect.signature(function).parameters][:-1]
+    for name in settings:
+        if name in Scenario.model_fields:
+            continue
+        stem = re.sub(r"^(n|num|number_of|random|base)_(eval_)?", "", name)
+        near = difflib.get_close_matches(stem, [*arguments, *Scenario.model_fields], n=1)
+        if near and near[0] in arguments:
+            raise InputError(f"unknown argument {name!r}; did you mean {near[0]!r}?")
 
 
 def usual_policies(scenario: Scenario) -> list[str]:
@@ -102,17 +125,27 @@ def tuned(entrant: Entrant, scenario: Scenario) -> Entrant:
 
 
 def play_all(
-    entrant: Entrant, scenario: Scenario, seed: int, episodes: int, ray: str | None = None
+    entrant: Entrant,
+    scenario: Scenario,
+    seed: int,
+    episodes: int,
+    ray: str | None = None,
+    metrics: OwnMetrics | None = None,
 ) -> Record:
     """Play the episodes, spread over the cores or a cluster."""
-    slow = {"most": 5} if entrant.policy is Planner else {}
     # The user's own code runs on one thread; the simulator can still use the others.
-    threaded = entrant.is_ours and not scenario.calls_python
-    tasks = [
-        partial(play, entrant, scenario, seeds, 1 if threaded or ray else None)
-        for seeds in batches(scenario, seed, episodes, **slow)
-    ]
+    threaded = entrant.is_ours and not scenario.calls_python and not metrics
+    parts = seed_batches(entrant, scenario, seed, episodes)
+    threads = 1 if threaded or ray else None
+    tasks = [partial(play, entrant, scenario, seeds, threads, metrics) for seeds in parts]
     return Record.join(run_tasks(tasks, ray, "threads" if threaded else "in turn"))
+
+
+def seed_batches(entrant: Entrant, scenario: Scenario, seed: int, episodes: int) -> list[range]:
+    """The seeds that the entrant plays together."""
+    if as_played(entrant, scenario).plays_in_order:
+        return [range(seed, seed + episodes)]
+    return batches(scenario, seed, episodes, **{"most": 5} if entrant.policy is Planner else {})
 
 
 def all_bounds(scenario: Scenario, seed: int, episodes: int, ray: str | None = None) -> Floats:
@@ -120,21 +153,3 @@ def all_bounds(scenario: Scenario, seed: int, episodes: int, ray: str | None = N
     tasks = [partial(episode_bounds, scenario, s) for s in batches(scenario, seed, episodes, 5)]
     parts = run_tasks(tasks, ray, "in turn" if scenario.calls_python else "threads")
     return np.concatenate([np.empty(0), *parts])
-
-
-def _try_one_frame(entrant: Entrant, scenario: Scenario, seed: int) -> None:
-    """Find a policy that does not fit before any long work is done."""
-    simulator = entrant.simulator(scenario, 1)
-    expected = getattr(getattr(entrant.policy, "observation_space", None), "shape", None)
-    try:
-        if expected not in (None, simulator.observation_space.shape):
-            raise InputError(
-                f"it takes observations of shape {expected}, and this scenario gives "
-                f"{simulator.observation_space.shape}; evaluate it on the scenario it was made for"
-            )
-        observations = simulator.reset(seed)
-        act = entrant.actor(simulator, seed)
-        if entrant.is_ours:
-            simulator.step(act(observations))
-    except InputError as error:
-        raise InputError(f"policy {entrant.label!r}: {error}") from None

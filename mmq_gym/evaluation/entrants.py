@@ -15,6 +15,9 @@ from mmq_gym.arrays import Array, Floats
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError, unknown_name
+from mmq_gym.evaluation.models import batch_actor
+from mmq_gym.evaluation.objects import is_as_built
+from mmq_gym.evaluation.wrapped import Wrapped
 from mmq_gym.learning.agent_files import SHIPPED_AGENTS, read_agent
 from mmq_gym.learning.agents import Agent
 from mmq_gym.scenarios import Scenario
@@ -28,7 +31,8 @@ class Entrant:
 
     Attributes:
         policy: a Policy subclass, which is built with `options` for each batch; or the user's own
-            object, with `predict` for batches, or a function of one observation.
+            Policy object, `Wrapped`, object with `predict`, or function of one observation.
+        source: the run's folder or file that an agent came from, unless it is a shipped one.
     """
 
     label: str
@@ -37,6 +41,7 @@ class Entrant:
     direct: bool = False
     preference: str | None = None
     tuned_as: str | None = None
+    source: Path | None = None
 
     @property
     def curve(self) -> list[dict[str, Any]]:
@@ -46,21 +51,31 @@ class Entrant:
     @property
     def is_ours(self) -> bool:
         """Whether it is known to be safe to play on several threads at once."""
-        return inspect.isclass(self.policy) and self.policy.__module__.startswith("mmq_gym.")
+        return inspect.isclass(self.policy) and _is_ours(self.policy)
+
+    @property
+    def plays_in_order(self) -> bool:
+        """Whether it may carry something from one episode to the next."""
+        return isinstance(self.policy, Wrapped | Policy)
+
+    def scenario(self, scenario: Scenario) -> Scenario:
+        """The scenario, with what this policy needs UEs to rank stations by."""
+        return scenario.replace(preference=self.preference or scenario.preference)
 
     def simulator(self, scenario: Scenario, size: int, threads: int | None = 1) -> Simulator:
-        preference = self.preference or scenario.preference
-        return Simulator(scenario.replace(preference=preference), size, threads, self.direct)
+        return Simulator(self.scenario(scenario), size, threads, self.direct)
 
     def actor(self, simulator: Simulator, seed: int) -> Actor:
         """A function from a batch's observations to its actions, for one episode."""
+        if self.plays_in_order:
+            raise TypeError(f"{self.label!r} needs its own env; play it with watch_episodes")
         if inspect.isclass(self.policy):
             build: Any = self.policy
             seeded = "seed" in inspect.signature(build).parameters
             own_seed = {"seed": [seed, int(self.options.get("seed", 0))]} if seeded else {}
             return build(simulator, **{**self.options, **own_seed}).act
         if hasattr(self.policy, "predict"):
-            return _predictor(self.policy, simulator)
+            return batch_actor(self.policy, simulator)
         return lambda observations: np.array([self.policy(row) for row in observations])
 
 
@@ -85,7 +100,13 @@ def entrants_from(policies: Any) -> list[Entrant]:
 def _label(policy: Any) -> str:
     if isinstance(policy, str | Path):
         return str(policy)
+    if isinstance(policy, Wrapped):
+        return _label(policy.model)
     return getattr(policy, "__name__", type(policy).__name__)
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("mmq_gym.")
 
 
 def _entrant(label: str, policy: Any) -> Entrant:
@@ -102,10 +123,16 @@ def _entrant(label: str, policy: Any) -> Entrant:
         if policy not in SHIPPED_AGENTS and not path.exists() and path.name == path.stem == policy:
             raise unknown_name("policy", policy, [*baselines.BASELINES, *SHIPPED_AGENTS])
         saved = read_agent(policy)
-        return Entrant(label, Agent, {"saved": saved}, saved.direct, saved.preference)
+        source = None if policy in SHIPPED_AGENTS else path
+        return Entrant(label, Agent, {"saved": saved}, saved.direct, saved.preference, None, source)
+    if isinstance(policy, Wrapped):
+        preference = policy.model.scenario.preference if isinstance(policy.model, Policy) else None
+        return Entrant(label, policy, preference=preference)
     if isinstance(policy, Policy):
-        # A policy object is tied to its own env, so an equal one is built for each batch.
-        return Entrant(label, *policy.recipe(), bool(policy.direct), policy.scenario.preference)
+        # One of ours that is as it was built is the same as its name, which plays whole batches.
+        named = _is_ours(type(policy)) and is_as_built(policy)
+        played, options = policy.recipe() if named else (policy, {})
+        return Entrant(label, played, options, bool(policy.direct), policy.scenario.preference)
     if inspect.isclass(policy) and issubclass(policy, Policy):
         return Entrant(label, policy, {}, bool(policy.direct), policy.preference)
     if not inspect.isclass(policy) and (hasattr(policy, "predict") or callable(policy)):
@@ -113,7 +140,8 @@ def _entrant(label: str, policy: Any) -> Entrant:
         return Entrant(label, policy, direct=direct)
     raise InputError(
         f"{policy!r:.60} is not a policy; pass a baseline's or agent's name, a run's folder, an "
-        "object with predict, a function of an observation, or a subclass of baselines.Policy"
+        "object with predict, a function of an observation, a subclass of baselines.Policy, or "
+        "mmq_gym.Wrapped(model, wrap)"
     )
 
 
@@ -141,24 +169,3 @@ def _parse(text: str) -> tuple[str, dict[str, Any]]:
             ) from None
     baselines.check_options(name, options)
     return name, options
-
-
-def _predictor(model: Any, simulator: Simulator) -> Actor:
-    """Calls `predict` on batches as SB3's `evaluate_policy` does, with the arguments it takes."""
-    accepted = inspect.signature(model.predict).parameters
-    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in accepted.values())
-    state = None
-
-    def act(observations: Floats) -> Array:
-        nonlocal state
-        starts = simulator["clock"]["frame"] == 0
-        offered = {"state": state, "episode_start": starts, "deterministic": True}
-        keywords = {key: value for key, value in offered.items() if takes_any or key in accepted}
-        result = model.predict(observations, **keywords)
-        actions, state = result if isinstance(result, tuple) else (result, None)
-        if np.shape(actions) == simulator.action_space.shape:  # it knows no batches
-            singles = (model.predict(row) for row in observations)
-            return np.array([one[0] if isinstance(one, tuple) else one for one in singles])
-        return actions
-
-    return act

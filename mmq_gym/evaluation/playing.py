@@ -1,16 +1,29 @@
-"""Playing episodes in batches. A batch depends only on its seeds, so it can run anywhere."""
+"""Measuring episodes in batches. A batch depends only on its seeds, so it can run anywhere."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
 
 import numpy as np
 
+from mmq_gym.arrays import Array, Floats
 from mmq_gym.envs.metrics import frame_metrics
+from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
+from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
 from mmq_gym.evaluation.entrants import Entrant
-from mmq_gym.results.metrics import METRICS
+from mmq_gym.evaluation.episodes import watch_episodes
+from mmq_gym.results.metrics import TERM_PREFIX, is_own
 from mmq_gym.results.records import RATE_EDGES_BPS, Record
 from mmq_gym.scenarios import Scenario
 
+OwnMetrics = Mapping[str, Callable[[FrameOutcome], float]]
+
 _MOST_NETWORKS = 50
 _MOST_LINKS = 2_000_000
+# Columns and rows of the saved tables.
+_RESERVED = ("policy", "seed", "gap_to_bound")
 
 
 def batches(
@@ -22,30 +35,88 @@ def batches(
     return [seeds[start : start + size] for start in range(0, episodes, size)]
 
 
-def play(entrant: Entrant, scenario: Scenario, seeds: range, threads: int | None = 1) -> Record:
+def check_metrics(metrics: OwnMetrics | None) -> None:
+    """Raise unless these are functions under names that no other column has."""
+    if not isinstance(metrics, Mapping | None):
+        raise InputError(
+            f'metrics is {metrics!r:.60}; it must be a dict, as in {{"worst": function}}'
+        )
+    for name, function in (metrics or {}).items():
+        if not (isinstance(name, str) and name and callable(function)):
+            raise InputError(
+                f"metrics has {name!r}: {function!r:.60}; each entry must be a name and a function "
+                "of a FrameOutcome"
+            )
+        if not is_own(name) or name in _RESERVED or name.startswith(TERM_PREFIX):
+            raise InputError(
+                f"the results already use the name {name!r}; call the metric otherwise"
+            )
+
+
+def play(
+    entrant: Entrant,
+    scenario: Scenario,
+    seeds: range,
+    threads: int | None = 1,
+    metrics: OwnMetrics | None = None,
+) -> Record:
     """One episode for each seed: the one that `env.reset(seed=seed)` starts."""
-    simulator = entrant.simulator(scenario, len(seeds), threads)
-    observations = simulator.reset(seeds[0])
-    act = entrant.actor(simulator, seeds[0])
-    totals, counted = np.zeros((2, len(METRICS), len(seeds)))
-    rewards = np.empty((len(seeds), scenario.episode_frames))
-    loads = np.zeros(simulator["loads"].shape)
-    counts = np.zeros(len(RATE_EDGES_BPS) - 1, np.int64)
-    for frame in range(scenario.episode_frames):
-        try:
-            observations = simulator.step(act(observations))
-        except InputError as error:
-            where = f"policy {entrant.label!r}, in a batch of {len(seeds)} networks"
-            raise InputError(f"{where}: {error}") from None
-        values = np.array(list(frame_metrics(simulator).values()))
-        totals += np.nan_to_num(values)
-        counted += ~np.isnan(values)
-        rewards[:, frame] = simulator.rewards()
-        bands = np.split(simulator["loads"], [scenario.num_mmw], axis=1)
-        loads += np.hstack([np.sort(band)[:, ::-1] for band in bands])
-        rate = simulator["rate_bps"][simulator["association"] >= 0]
-        bins = np.minimum(20 * np.log10(np.maximum(rate, 1)), len(counts) - 1).astype(int)
-        counts += np.bincount(bins, minlength=len(counts))
-    means = totals / np.where(counted, counted, np.nan)
-    metrics = dict(zip(METRICS, means, strict=True))
-    return Record(metrics, rewards, loads / scenario.episode_frames, counts)
+    tallies = watch_episodes(entrant, scenario, seeds, partial(_Tally, metrics or {}), threads)
+    return Record.join([tally.record() for tally in tallies])
+
+
+class _Tally:
+    """Adds up the frames of the first `len(seeds)` networks of a batch."""
+
+    def __init__(self, own: OwnMetrics, simulator: Simulator, seeds: range, _: Floats) -> None:
+        self._own, self._simulator, self._size = own, simulator, len(seeds)
+        self._totals: dict[str, Floats] = {}  # (2, B) the sum, and the frames that are in it
+        self._rewards = np.empty((self._size, simulator.scenario.episode_frames))
+        self._loads = np.zeros((self._size, simulator.scenario.num_stations))
+        self._counts = np.zeros(len(RATE_EDGES_BPS) - 1, np.int64)
+        self._played = 0
+
+    def frame(self, actions: Array, observations: Floats) -> None:
+        simulator, size = self._simulator, self._size
+        self._add(frame_metrics(simulator) | self._own_metrics())
+        self._rewards[:, self._played] = simulator.rewards()[:size]
+        loads, num_mmw = simulator["loads"][:size], simulator.scenario.num_mmw
+        for band in (slice(num_mmw), slice(num_mmw, None)):
+            self._loads[:, band] += np.sort(loads[:, band])[:, ::-1]
+        rate = simulator["rate_bps"][:size][simulator["association"][:size] >= 0]
+        bins = np.minimum(20 * np.log10(np.maximum(rate, 1)), len(self._counts) - 1).astype(int)
+        self._counts += np.bincount(bins, minlength=len(self._counts))
+        self._played += 1
+
+    def record(self) -> Record:
+        means = {
+            key: total / np.where(counted, counted, np.nan)
+            for key, (total, counted) in self._totals.items()
+        }
+        return Record(means, self._rewards, self._loads / self._played, self._counts)
+
+    def _add(self, metrics: dict[str, Floats]) -> None:
+        values = np.array([each[: self._size] for each in metrics.values()], float)
+        known = ~np.isnan(values)
+        for key, pair in zip(
+            metrics, np.stack([np.where(known, values, 0), known], 1), strict=True
+        ):
+            self._totals[key] = self._totals.get(key, 0) + pair
+
+    def _own_metrics(self) -> dict[str, Floats]:
+        if not self._own:
+            return {}
+        frames = [frame_outcome(self._simulator, index) for index in range(self._size)]
+        return {
+            name: np.array([_number(name, function(frame)) for frame in frames])
+            for name, function in self._own.items()
+        }
+
+
+def _number(name: str, value: object) -> float:
+    if not isinstance(value, Real | np.bool_) or math.isinf(value):
+        raise InputError(
+            f"the metric {name!r} returned {value!r:.60}; it must return one finite number, or NaN "
+            "to leave a frame out"
+        )
+    return float(value)

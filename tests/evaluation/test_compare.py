@@ -1,5 +1,6 @@
 import csv
 import json
+import warnings
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -7,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
-from support import SMALL
+from support import ROOT, SMALL
 
-from mmq_gym import InputError, baselines, evaluate
+from mmq_gym import InputError, InputWarning, baselines, evaluate
 from mmq_gym.evaluation.results import Results
 from mmq_gym.results.statistics import mean_interval, relative_gain
 
@@ -34,6 +35,30 @@ def test_metrics_equal_a_loop_over_the_env():
     results = evaluate("mmq", "hotspot", episodes=3, seed=40, episode_frames=5)
     for key in frames[0]:
         assert results.samples("mmq", key)[2] == pytest.approx(np.mean([f[key] for f in frames]))
+
+
+def test_own_metrics_equal_a_loop_over_the_env_and_leave_out_frames_that_give_nan():
+    env = gym.make("MmwMuwAssocHotspot-v0", episode_frames=5)
+    env.reset(seed=42)
+    infos = [env.step(np.zeros(24))[4] for _ in range(5)]
+    moves = [info["handovers"] for info in infos if info["handovers"]]
+    metrics = {
+        "worst": lambda frame: frame.ue_rate_bps.min(),
+        "moves": lambda frame: frame.handovers or np.nan,
+    }
+    results = evaluate("mmq", "hotspot", episodes=3, seed=40, metrics=metrics, episode_frames=5)
+    worst = [info["ue_rate_bps"][info["association"] >= 0].min() for info in infos]
+    assert results.samples("mmq", "worst")[2] == pytest.approx(np.mean(worst))
+    assert 0 < len(moves) < 5
+    assert results.samples("mmq", "moves")[2] == pytest.approx(np.mean(moves))
+
+
+def test_a_run_says_when_it_plays_another_scenario_than_its_own():
+    run = ROOT / "tests/stored/1/run"
+    with pytest.warns(InputWarning, match="another scenario than it was trained on.*num_ues="):
+        evaluate(run, episodes=1, episode_frames=1)
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        evaluate([run, "urban"], run / "scenario.toml", episodes=1)
 
 
 def test_intervals_equal_scipys():
@@ -99,6 +124,15 @@ def test_evaluation_repeats_exactly():
         ("mmq", {"preset": "urban"}, "give its name as the scenario"),
         (7, {}, "is not a policy"),
         ("mmq", {"episodes": 0}, "episodes is 0"),
+        ("mmq", {"n_episodes": 5}, "did you mean 'episodes'"),
+        ("mmq", {"n_eval_episodes": 5}, "did you mean 'episodes'"),
+        ("mmq", {"seeds": 5}, "did you mean 'seed'"),
+        ("mmq", {"episode_frame": 5}, "did you mean 'episode_frames'"),
+        ("mmq", {"metrics": [len]}, "it must be a dict"),
+        ("mmq", {"metrics": {"worst": 3}}, "a name and a function"),
+        ("mmq", {"metrics": {"reward": len}}, "already use the name 'reward'"),
+        ("mmq", {"metrics": {"rates": lambda frame: frame.loads}}, "'rates' returned array"),
+        ("mmq", {"metrics": {"big": lambda frame: np.inf}}, "'big' returned inf"),
         ("mmq", {"seed": 2**60}, "seed is"),
         ("mmq", {"reference": "random"}, "unknown reference"),
         ("mmq", {"bound_episodes": 1, "objective": "required-rate"}, "bound exists for"),
@@ -149,6 +183,6 @@ def test_a_report_is_made_even_if_no_ue_ever_appears():
 
 
 def test_results_from_a_later_version_are_refused():
-    Path("results.json").write_text(json.dumps({"format": "mmq-gym results", "format_version": 2}))
+    Path("results.json").write_text(json.dumps({"format": "mmq-gym results", "format_version": 99}))
     with pytest.raises(InputError, match="upgrade mmq-gym"):
         Results.load(".")

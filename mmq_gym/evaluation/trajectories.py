@@ -1,0 +1,190 @@
+"""Recording any policy's episodes frame by frame, for analysis or offline learning."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmq_gym.arrays import Array, Floats
+from mmq_gym.envs.simulator import Simulator, observation_space
+from mmq_gym.errors import InputError, whole_number
+from mmq_gym.evaluation.compare import refuse_near_misses, seed_batches, tuned
+from mmq_gym.evaluation.entrants import entrants_from
+from mmq_gym.evaluation.episodes import watch_episodes
+from mmq_gym.evaluation.fitting import check_fit
+from mmq_gym.files import refuse_overwrite, require_writable
+from mmq_gym.learning.archives import part, read_archive, write_archive
+from mmq_gym.scenarios import PRESETS, ScenarioLike, load_scenario
+from mmq_gym.scenarios.export import describe
+from mmq_gym.seeds import MAX_EVALUATION_SEED
+from mmq_gym.versions import versions
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2 * 2**30
+
+_HEADER = ("policy", "scenario", "env_arguments", "versions")
+_ARRAYS = ("seeds", "observations", "actions", "rewards", "ue_position_m", "station_position_m")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectories:
+    """E episodes of F frames. Observations and actions are the env's own, under any wrappers.
+
+    Attributes:
+        scenario: every setting; files and functions appear by name.
+        env_arguments: what `gym.make` needs to give this env again; None if that takes the user's
+            files or functions.
+    """
+
+    policy: str
+    scenario: dict[str, Any]
+    env_arguments: dict[str, Any] | None
+    versions: dict[str, str]
+    seeds: Array  # (E,) for `env.reset`
+    observations: Floats  # (E, F + 1, size) before each action, and after the last
+    actions: Array  # (E, F, 2N) as clipped, or (E, F, M) in the direct env
+    rewards: Floats  # (E, F)
+    ue_position_m: Floats  # (E, F + 1, M, 2) at each observation; NaN for an inactive UE
+    station_position_m: Floats  # (E, N, 2)
+    infos: dict[str, Array]  # each (E, F, ...)
+
+    def __repr__(self) -> str:
+        episodes, frames = self.rewards.shape
+        return f"<Trajectories of {self.policy!r}: {episodes} episodes of {frames} frames>"
+
+    def save(self, path: str | Path, overwrite: bool = False) -> Path:
+        """Write an .npz file of plain arrays, which `numpy.load` reads too."""
+        path = Path(path).expanduser()
+        if path.suffix != ".npz" or path.is_dir():
+            raise InputError(f"{path} is not an .npz file; give a name such as episodes.npz")
+        refuse_overwrite(path, overwrite)
+        require_writable(path.parent, overwrite=True)
+        header, arrays = ({key: getattr(self, key) for key in keys} for keys in (_HEADER, _ARRAYS))
+        arrays |= {f"infos/{key}": values for key, values in self.infos.items()}
+        write_archive(path, "trajectories", FORMAT_VERSION, header, arrays)
+        return path
+
+    @staticmethod
+    def load(path: str | Path) -> "Trajectories":
+        """What `save` wrote. Loading never unpickles."""
+        path, way_out = Path(path).expanduser(), "record it again"
+        if not path.is_file():
+            raise InputError(f"{path} does not exist; check the path")
+        header, arrays = read_archive(path, "trajectories", FORMAT_VERSION, way_out)
+        try:
+            fields = {key: header[key] for key in _HEADER} | {key: arrays[key] for key in _ARRAYS}
+        except KeyError as error:
+            raise InputError(f"{path} has no {error}; {way_out}") from None
+        return Trajectories(**fields, infos=part(arrays, "infos/"))
+
+    def to_minari(self, dataset_id: str, **details: Any) -> Any:
+        """Write a local Minari data set, where MINARI_DATASETS_PATH says, and return it.
+
+        Args:
+            dataset_id: such as "mmq/paper-v0".
+            **details: for Minari, such as `author` and `description`.
+        """
+        from mmq_gym.evaluation.minari_export import write_dataset
+
+        return write_dataset(self, dataset_id, details)
+
+
+def record(
+    policy: Any,
+    scenario: ScenarioLike = "paper",
+    *,
+    episodes: int = 10,
+    seed: int = 0,
+    **settings: Any,
+) -> Trajectories:
+    """Play one policy, of any kind that `evaluate` takes, and keep every frame.
+
+    Args:
+        seed: episode `i` is the one that `env.reset(seed=seed + i)` starts. The default is not
+            `evaluate`'s, so that what is learnt from the episodes is judged on others.
+        **settings: overrides for the scenario.
+    """
+    refuse_near_misses(record, settings)
+    loaded = load_scenario(scenario, **settings)
+    entrant, *others = entrants_from(policy)
+    if others:
+        raise InputError(f"record takes one policy, but got {len(others) + 1}; call it for each")
+    frame_bytes = 4 * observation_space(loaded, entrant.direct).shape[0] + 64 * loaded.num_ues
+    most = max(MAX_BYTES // (frame_bytes * loaded.episode_frames), 1)
+    if whole_number("episodes", episodes, 1) > most:
+        raise InputError(
+            f"{episodes:,} episodes would take over {MAX_BYTES >> 30} GiB; record at most {most:,} "
+            "at a time, and raise seed for the next"
+        )
+    seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
+    check_fit(entrant, loaded, seed)
+    entrant = tuned(entrant, loaded)
+    recorders = [
+        recorder
+        for seeds in seed_batches(entrant, loaded, seed, episodes)
+        for recorder in watch_episodes(entrant, loaded, seeds, _Recorder, None)
+    ]
+    arrays = _joined([recorder.arrays() for recorder in recorders])
+    played = entrant.scenario(loaded)
+    is_preset = isinstance(scenario, str) and scenario in PRESETS
+    given = {"scenario": scenario, **settings} if is_preset else played.given()
+    direct = arrays["actions"].dtype.kind == "i"
+    env_id = "mmq_gym:MmwMuwAssocDirect-v0" if direct else "mmq_gym:MmwMuwAssoc-v0"
+    return Trajectories(
+        entrant.label,
+        describe(played),
+        _if_plain({"id": env_id, **given, "preference": played.preference}),
+        versions(),
+        seeds=np.arange(seed, seed + episodes),
+        **{key: arrays[key] for key in _ARRAYS[1:]},
+        infos=part(arrays, "infos/"),
+    )
+
+
+class _Recorder:
+    """Keeps the frames of the first `len(seeds)` networks of a batch."""
+
+    def __init__(self, simulator: Simulator, seeds: range, observations: Floats) -> None:
+        self._simulator, self._size = simulator, len(seeds)
+        self._stations = simulator.station_position_m()[: self._size]
+        self._states = [self._state(observations)]
+        self._steps: list[dict[str, Array]] = []
+
+    def frame(self, actions: Array, observations: Floats) -> None:
+        simulator, actions = self._simulator, np.asarray(actions)
+        kept = actions.astype(np.int64) if simulator.direct else actions.clip(-1, 1).astype("f4")
+        step = {"actions": kept, "rewards": simulator.rewards()}
+        step |= {f"infos/{key}": values for key, values in simulator.infos().items()}
+        self._steps.append({key: values[: self._size] for key, values in step.items()})
+        self._states.append(self._state(observations))
+
+    def arrays(self) -> dict[str, Array]:
+        by_frame = _joined(self._states, np.stack, 1) | _joined(self._steps, np.stack, 1)
+        return by_frame | {"station_position_m": self._stations}
+
+    def _state(self, observations: Floats) -> dict[str, Array]:
+        active = self._simulator["active"][..., None]
+        position_m = np.where(active, self._simulator.ue_position_m(), np.nan)
+        return {
+            "observations": observations[: self._size].copy(),
+            "ue_position_m": position_m[: self._size],
+        }
+
+
+def _joined(parts: list[dict[str, Array]], join: Any = np.concatenate, axis: int = 0) -> Any:
+    """Each key's arrays as one. A reward's term that a part lacks is NaN there."""
+    samples = {key: values for each in parts for key, values in each.items()}
+
+    def of(each: dict[str, Array], key: str) -> Array:
+        return each[key] if key in each else np.full(each["rewards"].shape, np.nan)
+
+    return {key: join([of(each, key) for each in parts], axis) for key in samples}
+
+
+def _if_plain(arguments: dict[str, Any]) -> dict[str, Any] | None:
+    try:
+        return dict(json.loads(json.dumps(arguments)))
+    except TypeError:
+        return None
