@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mmq_gym.envs.parallel import StationParallelEnv
     from mmq_gym.envs.sb3 import AssociationVecEnv
     from mmq_gym.evaluation.compare import evaluate
+    from mmq_gym.evaluation.sweeps import sweep
     from mmq_gym.evaluation.trajectories import Trajectories, record
     from mmq_gym.evaluation.wrapped import Wrapped
     from mmq_gym.learning.agents import load_agent
@@ -46,6 +47,7 @@ __all__ = [
     "read_sites",
     "record",
     "resume",
+    "sweep",
     "train",
     "wrappers",
 ]
@@ -64,6 +66,7 @@ _HOMES = {
     "read_sites": "scenarios",
     "record": "evaluation.trajectories",
     "resume": "learning.runs",
+    "sweep": "evaluation.sweeps",
     "train": "learning.runs",
 }
 
