@@ -1,5 +1,7 @@
 """A map of a scenario's stations, tracks and UEs."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -37,7 +39,11 @@ def layout_figure(
     ):
         if len(points):
             size_pt = size if len(station_m) < 200 else size / 2
-            style = {"color": colour, "markeredgecolor": BLACK, "markeredgewidth": 0.5}
+            style: dict[str, Any] = {
+                "color": colour,
+                "markeredgecolor": BLACK,
+                "markeredgewidth": 0.5,
+            }
             axes.plot(*points.T, marker, markersize=size_pt, label=f"{band} station", **style)
     _draw_sectors(axes, scenario, station_m)
     add_legend(axes)

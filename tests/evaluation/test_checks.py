@@ -40,7 +40,7 @@ def test_a_stray_site_or_a_tiny_area_is_found():
 
 
 def test_an_impossible_speed_names_its_track_unless_the_ue_is_absent():
-    rows = [[1, 0, 0, 0], [1, 1, 0, 5], [2, 7, 900, 0], [2, 8, 900, 0], [2, 10, 300, 0]]
+    rows = [[1, 0, 0, 0], [1, 9, 0, 5], [2, 7, 900, 0], [2, 8, 900, 0], [2, 10, 300, 0]]
     (message,) = findings(replay(rows))
     assert "track '2' moves at 300 m/s after 8 s, and 1 of 3 steps" in message
     assert not any("m/s" in text for text in findings(replay(rows, track_gap_s=1.5)))
