@@ -5,11 +5,11 @@ import numpy as np
 from mmq_gym.arrays import Floats, Ints
 from mmq_gym.engine.claims import claim
 from mmq_gym.engine.compiled import kernel, routine
+from mmq_gym.engine.draws import Key, draw, stream_key
 from mmq_gym.envs.decoding import decode, top_quota
 from mmq_gym.envs.rewards import expected_reward
 from mmq_gym.network.association import associate
-from mmq_gym.network.draws import SEARCH, Key, draw, stream_key
-from mmq_gym.network.handle import Network, network_at
+from mmq_gym.network.state import SEARCH, Network, network_at
 
 # The temperature falls geometrically between these, as shares of one station's part of the reward.
 _FIRST_TEMPERATURE = 0.06
@@ -22,10 +22,10 @@ def anneal(
 ) -> None:
     """Search from each network's row of `actions`, and write the best `quota` and `gain`."""
     while True:
-        index = claim(thread, queue, table)
+        index = claim(thread, queue)
         if index < 0:
             break
-        net = network_at(table[index])
+        net = network_at(table, index, thread)
         decode(net, actions[index])
         _anneal(net, tries, quota[index], gain[index])
 

@@ -1,6 +1,6 @@
 """How the threads of one kernel call share a batch.
 
-Each thread claims networks from its own part, which keeps them in its cache from step to step,
+Each thread claims members from its own part, which keeps them in its cache from step to step,
 and then helps with the others' parts. A slow or late thread therefore holds nobody up.
 
 A queue has a row for each thread. The counters in it are changed atomically.
@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from mmq_gym.arrays import Ints
 from mmq_gym.engine.compiled import routine
-from mmq_gym.network.handle import use_scratch
+from mmq_gym.engine.lanes import primitive
 
-# A row: the part's next network and its end, and how many networks its thread has claimed and
+# A row: the part's next member and its end, and how many members its thread has claimed and
 # completed; in row 0, whether all are complete. The rest is padding: rows share no cache line.
 _NEXT, _STOP, _CLAIMED, _COMPLETED, _ALL_COMPLETE = np.arange(5)
 _ROW = 16
-# Going to sleep and being woken takes longer than a network's step, so first wait awake.
+# Going to sleep and being woken takes longer than a member's step, so first wait awake.
 _SPINS = 20_000
 
 
@@ -35,19 +33,21 @@ def is_complete(queue: Ints) -> bool:
     return bool(queue[0, _ALL_COMPLETE])
 
 
-@intrinsic
-def _fetch_add(typing: Any, row: Any, column: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(row)(context, builder, arguments[0]).data
-        pointer = cgutils.gep(builder, data, arguments[1])
-        return builder.atomic_rmw("add", pointer, arguments[2], "acq_rel")
+def _atomic_add(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.atomic_rmw("add", builder.gep(data, [values[1]]), values[2], "acq_rel")
 
-    return types.int64(row, types.int64, types.int64), generate
+
+@primitive(lambda *_: types.int64, _atomic_add)
+def _fetch_add(row: Ints, column: Any, amount: int) -> int:
+    before = row[column]  # interpreted kernels run on one thread
+    row[column] += amount
+    return before
 
 
 @routine
-def claim(thread: int, queue: Ints, table: Ints) -> int:
-    """Mark the thread's last network as complete, and return its next, or -1 if none is left."""
+def claim(thread: int, queue: Ints) -> int:
+    """Mark the thread's last member as complete, and return its next, or -1 if none is left."""
     own, threads = queue[thread], len(queue)
     _fetch_add(own, _COMPLETED, own[_CLAIMED] - own[_COMPLETED])
     for turn in range(threads):
@@ -55,7 +55,6 @@ def claim(thread: int, queue: Ints, table: Ints) -> int:
         index = _fetch_add(part, _NEXT, 1)
         if index < part[_STOP]:
             own[_CLAIMED] += 1
-            use_scratch(table, index, thread)
             return index
     if thread == 0:
         own[_ALL_COMPLETE] = _wait_awake(queue)

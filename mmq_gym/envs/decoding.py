@@ -2,8 +2,10 @@
 
 from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.vector_math import LOG2_PER_DB, ONE, clip, exp2, f32
-from mmq_gym.network.handle import Network
+from mmq_gym.engine.lanes import blocks, to_f32
+from mmq_gym.engine.vector_math import LOG2_PER_DB, clip, exp2
+from mmq_gym.network.association import associate
+from mmq_gym.network.state import Network, stage
 
 # Added, as a share of the range, before rounding down, so that float32 actions hit their quota.
 QUOTA_SLACK = 1e-6
@@ -31,15 +33,25 @@ def decode(net: Network, action: Floats) -> None:
     total = 0
     for n in range(stations):
         top = mmw_top if n < config.num_mmw else muw_top
-        level = quota_level(float(clip(action[n], -ONE, ONE)), active / stations, top)
+        level = quota_level(clip(action[n], -1, 1), active / stations, top)
         wanted[n] = min(level, net.max_quota[n])
         quota[n] = int(wanted[n])
         total += quota[n]
+        net.gain[n] = action[stations + n]
     if total > active:
         _scale_down(net, active)
-    scale = f32(config.bias_limit_db) * LOG2_PER_DB
-    for n in range(stations):
-        net.gain[n] = exp2(clip(action[stations + n], -ONE, ONE) * scale)
+    scale = to_f32(config.bias_limit_db) * LOG2_PER_DB
+    for cells in blocks(0, stations):
+        net.gain[cells] = exp2(clip(net.gain[cells], -1, 1) * scale)
+
+
+@stage
+def match(net: Network) -> None:
+    """Run MMQ under `action`."""
+    for place in range(len(net.action)):
+        net.action[place] = clip(net.action[place], -1, 1)
+    decode(net, net.action)
+    net.outcome.quota_shortfall = associate(net)
 
 
 @routine

@@ -1,58 +1,40 @@
-"""The compiled step: the stages of a frame, in order, for each network of a batch."""
+"""The compiled step: for each network of a batch, the stages of the phases that it wants."""
 
 import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
 from mmq_gym.engine.claims import claim
 from mmq_gym.engine.compiled import kernel
-from mmq_gym.engine.vector_math import ONE, clip
-from mmq_gym.envs.decoding import decode
-from mmq_gym.envs.observations import observe
-from mmq_gym.envs.rewards import record_reward
-from mmq_gym.network.association import assign, associate
-from mmq_gym.network.handle import network_at
-from mmq_gym.network.measurement import measure
-from mmq_gym.network.population import advance, begin_episode
-from mmq_gym.network.transmission import transmit
+from mmq_gym.engine.stages import run_stage
+from mmq_gym.network.state import network_at
 
-MATCH, ASSIGN, TRANSMIT, ADVANCE, BEGIN, MEASURE, OBSERVE = (1 << bit for bit in range(7))
+MATCH, ASSIGN, TRANSMIT, ADVANCE, BEGIN, MEASURE, OBSERVE, TALLY = (1 << bit for bit in range(8))
 
 
 @kernel
 def run_stages(
-    thread: int, queue: Ints, table: Ints, stages: Ints, actions: Floats, observations: Floats
+    thread: int, queue: Ints, table: Ints, phases: Ints, actions: Floats, observations: Floats
 ) -> bool:
-    """Run the stages whose bits are set for each network.
+    """Run the stages of program.py whose phases are set for each network.
 
-    Returns False, having changed nothing, if any action of the whole batch is not finite.
+    Returns False, having changed nothing, if an action is not finite or a shape is wrong.
     """
-    finite = True
+    size, net = len(table) - len(queue), network_at(table, 0, thread)
+    fits = len(phases) == size and actions.shape == (size, len(net.action))
+    fits &= observations.shape == (size, len(net.observation))
     for index in range(actions.shape[0]):
         for place in range(actions.shape[1]):
-            finite &= abs(actions[index, place]) < np.float32(np.inf)
-    if not finite:
-        return False
-    while True:
-        index = claim(thread, queue, table)
+            fits &= abs(actions[index, place]) < np.float32(np.inf)
+    while fits:
+        index = claim(thread, queue)
         if index < 0:
             break
-        net, wanted = network_at(table[index]), stages[index]
-        if wanted & MATCH:
-            for place in range(len(net.action)):
-                net.action[place] = clip(actions[index, place], -ONE, ONE)
-            decode(net, net.action)
-            net.outcome.quota_shortfall = associate(net)
-        if wanted & ASSIGN:
-            assign(net)
-        if wanted & TRANSMIT:
-            transmit(net)
-            record_reward(net)
-        if wanted & ADVANCE:
-            advance(net)
-        if wanted & BEGIN:
-            begin_episode(net)
-        if wanted & MEASURE:
-            measure(net)
-        if wanted & (MEASURE | OBSERVE):
-            observe(net, observations[index])
-    return True
+        net, wanted = network_at(table, index, thread), phases[index]
+        for place in range(len(net.action) if wanted & MATCH else 0):
+            net.action[place] = actions[index, place]
+        for step in net.program:
+            if wanted & step.phases and not (step.first_frame_only and net.clock.frame):
+                run_stage(step.address, net)
+        for place in range(len(net.observation) if wanted & (MEASURE | OBSERVE) else 0):
+            observations[index, place] = net.observation[place]
+    return fits

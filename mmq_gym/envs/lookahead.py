@@ -5,17 +5,23 @@ import numpy as np
 from mmq_gym.arrays import Floats, Ints
 from mmq_gym.engine.claims import claim
 from mmq_gym.engine.compiled import kernel, routine
+from mmq_gym.envs.actions import NOT_FINITE
 from mmq_gym.envs.decoding import decode
 from mmq_gym.envs.rewards import expected_reward
 from mmq_gym.errors import InputError
 from mmq_gym.network.association import associate
-from mmq_gym.network.handle import Network, network_at
 from mmq_gym.network.networks import Networks
+from mmq_gym.network.state import Network, network_at
 
 
 def require_compiled_objective(networks: Networks, user: str) -> None:
     if callable(networks.scenario.objective):
         raise InputError(f"{user} cannot run a Python objective; use a built-in objective")
+    if networks.scenario.has_traffic:
+        raise InputError(
+            f"{user} needs full buffers: under traffic, one frame's expected reward does not tell "
+            "what an action is worth"
+        )
 
 
 def expected_rewards(networks: Networks, actions: Floats) -> Floats:
@@ -24,6 +30,8 @@ def expected_rewards(networks: Networks, actions: Floats) -> Floats:
     actions = np.require(actions, np.float32, ["C", "W"])
     if actions.ndim != 3 or actions.shape[::2] != networks["action"].shape:
         raise InputError(f"actions have shape {actions.shape}; it must be (envs, tries, 2N)")
+    if not np.isfinite(actions).all():
+        raise InputError(NOT_FINITE)
     rewards = np.empty(actions.shape[:2])
     networks.launch(_try_all, actions, rewards)
     return rewards
@@ -39,9 +47,9 @@ def try_action(net: Network, action: Floats) -> float:
 @kernel
 def _try_all(thread: int, queue: Ints, table: Ints, actions: Floats, rewards: Floats) -> None:
     while True:
-        index = claim(thread, queue, table)
+        index = claim(thread, queue)
         if index < 0:
             break
-        net = network_at(table[index])
+        net = network_at(table, index, thread)
         for attempt in range(actions.shape[1]):
             rewards[index, attempt] = try_action(net, actions[index, attempt])

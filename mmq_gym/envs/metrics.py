@@ -1,17 +1,21 @@
 """What is measured in each frame. An episode's value is the mean over its frames."""
 
+from typing import Any
+
 import numpy as np
 
 from mmq_gym.arrays import Floats
 from mmq_gym.envs.rewards import RATE_FLOOR_BPS
 from mmq_gym.envs.simulator import Simulator
+from mmq_gym.network.books import LOWEST_DELAY_S, LOWEST_UPT_BPS, WHOLE, percentile
 from mmq_gym.results.metrics import METRICS
+from mmq_gym.scenarios.stations import BANDS
 
 
 def frame_metrics(simulator: Simulator) -> dict[str, Floats]:
     """(B,) each metric of the last frame. Those about UEs are NaN where there was none."""
-    outcome, rate = simulator["outcome"], simulator["rate_bps"]
-    served = simulator["association"] >= 0
+    scenario, outcome, rate = simulator.scenario, simulator["outcome"], simulator["rate_bps"]
+    served = simulator["present"]
     count = np.where(outcome["active_ues"] > 0, outcome["active_ues"], np.nan)
     log_rate = np.log(np.maximum(rate, RATE_FLOOR_BPS)) * served
     squares = (rate**2).sum(axis=1)
@@ -19,10 +23,47 @@ def frame_metrics(simulator: Simulator) -> dict[str, Floats]:
         "p5_rate_bps": _fifth_percentile(np.where(served, rate, np.nan), outcome["active_ues"]),
         "geometric_mean_rate_bps": np.exp(log_rate.sum(axis=1) / count),
         "jain_index": outcome["sum_rate_bps"] ** 2 / (count * np.where(squares, squares, np.nan)),
-        "muw_share": simulator["loads"][:, simulator.scenario.num_mmw :].sum(axis=1) / count,
+        "muw_share": simulator["loads"][:, scenario.num_mmw :].sum(axis=1) / count,
         "outage_share": np.where(np.isnan(count), np.nan, outcome["outage_share"]),
     }
-    return {key: derived[key] if key in derived else outcome[key].astype(float) for key in METRICS}
+    values = {
+        key: derived[key] if key in derived else outcome[key].astype(float) for key in METRICS
+    }
+    if scenario.floor_weight:
+        values["floor_term"] = outcome["floor_term"].copy()
+    if scenario.has_traffic:
+        values["offered_bps"] = simulator["traffic"]["offered_bits"] / scenario.frame_s
+        values["link_failures"] = simulator["traffic"]["link_failures"].astype(float)
+        bands = np.split(simulator["utilisation"], [scenario.num_mmw], axis=1)
+        for band, part in zip(BANDS, bands, strict=True):
+            values[f"utilisation_{band}"] = _ratio(part.sum(axis=1), part.shape[1])
+    return values | simulator.terms()
+
+
+def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
+    """(B,) each metric of the episode so far that is no mean over frames: those of traffic.
+
+    Every file counts. One that was dropped or is unfinished counts its age as its delay.
+    """
+    if not simulator.scenario.has_traffic:
+        return {}
+    simulator.tally()
+    totals = simulator["books"][:, WHOLE]
+    values = {
+        "mean_delay_s": _ratio(totals["delay_s"], totals["files"]),
+        "p95_delay_s": percentile(simulator["delay_counts"][:, WHOLE], LOWEST_DELAY_S, 95),
+        "upt_mean_bps": _ratio(totals["upt_bps"], totals["ues"]),
+        "upt_p5_bps": percentile(simulator["upt_counts"][:, WHOLE], LOWEST_UPT_BPS, 5),
+        "dropped_share": _ratio(totals["dropped"], totals["files"]),
+        "unfinished_share": _ratio(totals["unfinished"], totals["files"]),
+    }
+    if simulator.scenario.stream_share:
+        values["packet_loss_share"] = _ratio(totals["lost_packets"], totals["packets"])
+    return values
+
+
+def _ratio(part: Floats, whole: Any) -> Floats:
+    return part / np.where(whole > 0, whole, np.nan)
 
 
 def _fifth_percentile(rate: Floats, count: Floats) -> Floats:

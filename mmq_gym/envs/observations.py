@@ -3,13 +3,19 @@
 A station's *candidates* are the UEs whose best efficiency in its band is with it.
 """
 
-import numpy as np
-
-from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import inlined, routine
-from mmq_gym.engine.vector_math import ONE, ZERO, Real, bits_of, clip, f32, from_bits, log2
-from mmq_gym.matching.quota_matching import first_choices
-from mmq_gym.network.handle import Network
+from mmq_gym.engine.lanes import (
+    Lanes,
+    all_lanes,
+    blocks,
+    highest_lane,
+    maximum,
+    minimum,
+    to_f32,
+    where,
+)
+from mmq_gym.engine.vector_math import clip, log2
+from mmq_gym.network.state import Network, stage
 
 TOP = 6
 FEATURES = (
@@ -56,109 +62,126 @@ WIDTH = len(FEATURES)
 
 
 @inlined
-def _on_log_scale(value: Real) -> Real:
-    return clip(log2(value) * f32(1 / 8), -ONE, ONE)
+def on_log_scale(value: Lanes) -> Lanes:
+    return clip(log2(value) * (1 / 8), -1, 1)
+
+
+@inlined
+def fair_share(net: Network) -> float:
+    return to_f32(max(net.clock.num_active, 1) / len(net.stations))
+
+
+@stage
+def describe_stations(net: Network) -> None:
+    """Fill the first WIDTH rows of `features`, which has a column for each station."""
+    features, stations = net.features, len(net.stations)
+    for feature in range(WIDTH):
+        for cells in blocks(0, stations):
+            features[feature, cells] = 0.0
+    for band in range(2):
+        start, stop = (net.config.num_mmw, stations) if band else (0, net.config.num_mmw)
+        _find_candidates(net, band, start, stop)
+        _rank_candidates(net, band, start, stop)
+    _count_users(net)
+    _describe_settings(net)
+    for cells in blocks(0, stations):
+        features[_MEAN_SERVED, cells] /= maximum(features[_LOAD, cells], 1)
+        for feature in range(_LOAD, _BANDWIDTH):
+            features[feature, cells] /= features[feature, cells] + fair_share(net)
+        for feature in range(_BANDWIDTH, WIDTH):
+            features[feature, cells] = on_log_scale(features[feature, cells])
 
 
 @routine
-def observe(net: Network, out: Floats) -> None:
-    """Write the station rows to the start of `out`, and the UE rows after them if it has room."""
-    stations, num_mmw = len(net.stations), net.config.num_mmw
-    rows = out[: stations * WIDTH]
-    for place in range(len(rows)):
-        rows[place] = 0
-    _rank_band(net, rows, 0, num_mmw, 0)
-    _rank_band(net, rows, num_mmw, stations, 1)
-    _count_users(net, rows)
-    _scale(net, rows)
-    if len(out) > len(rows):
-        _observe_ues(net, out[len(rows) :])
+def _find_candidates(net: Network, band: int, start: int, stop: int) -> None:
+    """Each UE's `best` efficiency in the band and its `first` station, or -1 if it has none."""
+    for ues in blocks(0, net.config.num_ues):
+        best, first = all_lanes(0.0), all_lanes(-1)
+        for n in range(start, stop):
+            efficiency = net.efficiency[n, ues]
+            first, best = where(efficiency > best, n, first), maximum(efficiency, best)
+        net.best[band, ues], net.first[band, ues] = best, where(net.active[ues], first, -1)
+    for n in range(start, stop):
+        best = all_lanes(0.0)
+        for ues in blocks(0, net.config.num_ues):
+            outsider = net.active[ues] & (net.first[band, ues] != n)
+            best = maximum(where(outsider, net.efficiency[n, ues], 0.0), best)
+        net.features[_BEST_OUTSIDER, n] = highest_lane(best)
 
 
 @routine
-def _rank_band(net: Network, rows: Floats, start: int, stop: int, band: int) -> None:
-    """Leave each UE's best efficiency and station in the band in scratch row `band`."""
-    efficiency, active = net.efficiency, net.active
-    best, first, leader = net.ue_floats[band], net.ue_ints[band], net.station_ints
-    first_choices(efficiency[start:stop], best, first)
-    if start == stop:
-        return
+def _rank_candidates(net: Network, band: int, start: int, stop: int) -> None:
+    features, leader = net.features, net.station_ints
     for n in range(start, stop):
         leader[n] = -1
-    for m in range(len(best)):
-        first[m] = first[m] + start if active[m] else -1
-    for m in range(len(best)):
-        if first[m] >= 0:
-            own, value = np.uint32(first[m]), best[m]
-            at = np.uint64(own * WIDTH)
-            rows[at + np.uint64(_CANDIDATES)] += ONE
-            leader[own] = max(leader[own], m * (value > rows[at + np.uint64(_BEST_CANDIDATE)]))
-            for place in range(TOP):  # a branch-free insertion into the sorted top
-                slot = at + np.uint64(_BEST_CANDIDATE + place)
-                rows[slot], value = max(rows[slot], value), min(rows[slot], value)
-    for n in range(start, stop):
-        row, station, outsider = efficiency[n], np.int32(n), np.int32(0)
-        for m in range(len(best)):
-            counted = np.int32((first[m] != station) & (first[m] >= 0))
-            outsider = max(outsider, np.int32(bits_of(row[m]) * counted))
-        rows[n * WIDTH + _BEST_OUTSIDER] = from_bits(outsider)
-        if leader[n] >= 0:
-            ue, elsewhere = np.uint32(leader[n]), ZERO
-            for other in range(start, stop):
-                elsewhere = max(elsewhere, efficiency[np.uint32(other), ue] * f32(other != n))
-            rows[n * WIDTH + _BEST_ELSEWHERE] = elsewhere
-            rows[n * WIDTH + _SERVES_BEST] = net.serving[ue] == n
-
-
-@routine
-def _count_users(net: Network, rows: Floats) -> None:
-    best, first, stations, serving = net.ue_floats, net.ue_ints, net.stations, net.serving
-    for m in range(len(serving)):
-        if not net.active[m]:
-            continue
-        mmw, muw = np.uint32(first[0, m]), np.uint32(first[1, m])
-        by_efficiency = mmw if best[0, m] >= best[1, m] else muw
-        mmw_rate = best[0, m] * stations[mmw].bandwidth_hz
-        by_rate = mmw if mmw_rate >= best[1, m] * stations[muw].bandwidth_hz else muw
-        rows[np.uint64(by_efficiency * WIDTH + _FIRST_BY_EFFICIENCY)] += ONE
-        rows[np.uint64(by_rate * WIDTH + _FIRST_BY_RATE)] += ONE
-        if serving[m] >= 0:
-            n = np.uint32(serving[m])
-            value, at = net.efficiency[n, m], np.uint64(n * WIDTH)
-            rows[at + np.uint64(_LOAD)] += ONE
-            rows[at + np.uint64(_MEAN_SERVED)] += value
-            rows[at + np.uint64(_BEST_SERVED)] = max(rows[at + np.uint64(_BEST_SERVED)], value)
-
-
-@routine
-def _scale(net: Network, rows: Floats) -> None:
-    config, stations = net.config, len(net.stations)
-    share = f32(max(net.clock.num_active, 1) / stations)
-    for n in range(stations):
-        row, mmw = rows[n * WIDTH : (n + 1) * WIDTH], n < config.num_mmw
-        row[_IS_MMW] = mmw
-        row[_BAND_SHARE] = (config.num_mmw if mmw else stations - config.num_mmw) / stations
-        row[_FAIR_SHARE] = ONE / (ONE + share)
-        row[_MAX_QUOTA] = min(f32(net.max_quota[n]) / (f32(4) * share), ONE)
-        row[_LAST_QUOTA], row[_LAST_BIAS] = net.action[n], net.action[stations + n]
-        row[_BANDWIDTH] = net.stations[n].bandwidth_hz * stations / config.total_bandwidth_hz
-        row[_MEAN_SERVED] /= max(row[_LOAD], ONE)
-        for column in range(_LOAD, _BANDWIDTH):
-            row[column] /= row[column] + share
-    # Taking the logarithm of every entry and keeping some is quicker than a loop per row.
-    for place in range(len(rows)):
-        logged = _on_log_scale(rows[place])
-        rows[place] = logged if np.uint32(place) % np.uint32(WIDTH) >= _BANDWIDTH else rows[place]
-
-
-@routine
-def _observe_ues(net: Network, out: Floats) -> None:
-    """For each UE, its efficiency with every station, then a one-hot of its serving station."""
-    stations = len(net.stations)
     for m in range(net.config.num_ues):
-        row = out[2 * stations * m : 2 * stations * (m + 1)]
+        n, value = net.first[band, m], net.best[band, m]
+        if n >= 0:
+            features[_CANDIDATES, n] += to_f32(1)
+            leader[n] = max(leader[n], m * (value > features[_BEST_CANDIDATE, n]))
+            for place in range(_BEST_CANDIDATE, WIDTH):  # insert it into the sorted top
+                held = features[place, n]
+                features[place, n], value = maximum(held, value), minimum(held, value)
+    for n in range(start, stop):
+        if leader[n] >= 0:
+            features[_SERVES_BEST, n] = net.serving[leader[n]] == n
+            elsewhere = to_f32(0)
+            for other in range(start, stop):
+                elsewhere = maximum(
+                    elsewhere, net.efficiency[other, leader[n]] * to_f32(other != n)
+                )
+            features[_BEST_ELSEWHERE, n] = elsewhere
+
+
+@routine
+def _count_users(net: Network) -> None:
+    features, stations, one = net.features, net.stations, to_f32(1)
+    for m in range(net.config.num_ues):
+        mmw, muw, on_mmw, on_muw = net.first[0, m], net.first[1, m], net.best[0, m], net.best[1, m]
+        if max(mmw, muw) >= 0:
+            mmw_bps = on_mmw * stations[max(mmw, 0)].bandwidth_hz
+            muw_bps = on_muw * stations[max(muw, 0)].bandwidth_hz
+            features[_FIRST_BY_EFFICIENCY, where(on_mmw >= on_muw, mmw, muw)] += one
+            features[_FIRST_BY_RATE, where(mmw_bps >= muw_bps, mmw, muw)] += one
+        n = net.serving[m]
+        if n >= 0:
+            features[_LOAD, n] += one
+            features[_MEAN_SERVED, n] += net.efficiency[n, m]
+            features[_BEST_SERVED, n] = maximum(features[_BEST_SERVED, n], net.efficiency[n, m])
+
+
+@routine
+def _describe_settings(net: Network) -> None:
+    config, features, stations, share = net.config, net.features, len(net.stations), fair_share(net)
+    for n in range(stations):
+        mmw = net.stations[n].is_mmw
+        features[_IS_MMW, n] = mmw
+        features[_BAND_SHARE, n] = (config.num_mmw if mmw else stations - config.num_mmw) / stations
+        features[_FAIR_SHARE, n] = to_f32(1) / (to_f32(1) + share)
+        features[_MAX_QUOTA, n] = minimum(to_f32(net.max_quota[n]) / (to_f32(4) * share), 1)
+        features[_LAST_QUOTA, n], features[_LAST_BIAS, n] = net.action[n], net.action[stations + n]
+        features[_BANDWIDTH, n] = (
+            net.stations[n].bandwidth_hz * stations / config.total_bandwidth_hz
+        )
+
+
+@stage
+def write_station_rows(net: Network) -> None:
+    width = len(net.features)
+    for n in range(len(net.stations)):
+        for feature in range(width):
+            net.observation[n * width + feature] = net.features[feature, n]
+
+
+@stage
+def write_ue_rows(net: Network) -> None:
+    """For each UE, its efficiency with every station, then a one-hot of its serving station."""
+    stations, levels = len(net.stations), net.score
+    for n in range(stations):
+        for ues in blocks(0, net.config.num_ues):
+            levels[n, ues] = on_log_scale(where(net.active[ues], net.efficiency[n, ues], 0.0))
+    for m in range(net.config.num_ues):
+        start = stations * (len(net.features) + 2 * m)
         for n in range(stations):
-            row[n] = net.efficiency[n, m] if net.active[m] else ZERO
-            row[stations + n] = net.serving[m] == n
-        for n in range(stations):
-            row[n] = _on_log_scale(row[n])
+            net.observation[start + n] = levels[n, m]
+            net.observation[start + stations + n] = net.serving[m] == n

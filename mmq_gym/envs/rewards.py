@@ -1,12 +1,12 @@
 """The reward: a rate term, which the objective defines, less a balance and a floor term."""
 
-import numpy as np
+import math
 
 from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import routine
-from mmq_gym.network.handle import Network
-from mmq_gym.network.state import PROPORTIONAL_FAIR, REQUIRED_RATE, SUM_RATE
-from mmq_gym.network.transmission import share_bandwidth, time_kept
+from mmq_gym.engine.lanes import blocks, maximum
+from mmq_gym.network.state import DELAY, PROPORTIONAL_FAIR, REQUIRED_RATE, SUM_RATE, Network, stage
+from mmq_gym.network.transmission import shared_rate_bps, split_bandwidth
 
 # Logarithms of rates are taken in this unit, and of at least this floor.
 LOG_RATE_UNIT_BPS = 1e6
@@ -14,19 +14,27 @@ RATE_FLOOR_BPS = 1.0
 
 
 @routine
-def _rate_term(net: Network, rate_bps: Floats) -> float:
-    """The objective's value for the UEs in `chosen`; 0 for a user's own, which Python adds."""
-    config, chosen, total = net.config, net.chosen, 0.0
+def _sum(rate_bps: Floats) -> float:
+    total = 0.0
+    for m in range(len(rate_bps)):
+        total += rate_bps[m]
+    return total
+
+
+@routine
+def _rate_term(net: Network, rate_bps: Floats, sum_rate_bps: float) -> float:
+    """The objective's value; 0 for a user's own, which Python adds."""
+    config, total = net.config, 0.0
     if config.objective == SUM_RATE:
-        for m in range(len(chosen)):
-            total += rate_bps[m]
-        return total / config.total_bandwidth_hz
-    if config.objective == PROPORTIONAL_FAIR:
-        for m in range(len(chosen)):
-            if chosen[m] >= 0:
-                total += np.log(max(rate_bps[m], RATE_FLOOR_BPS) / LOG_RATE_UNIT_BPS)
+        return sum_rate_bps / config.total_bandwidth_hz
+    if config.objective == DELAY:
+        total = -net.traffic.delay_cost_s
+    elif config.objective == PROPORTIONAL_FAIR:
+        for m in range(config.num_ues):
+            if net.active[m]:
+                total += math.log(max(rate_bps[m], RATE_FLOOR_BPS) / LOG_RATE_UNIT_BPS)
     elif config.objective == REQUIRED_RATE:
-        for m in range(len(chosen)):
+        for m in range(config.num_ues):
             total += rate_bps[m] >= config.required_rate_bps
     return total / max(net.clock.num_active, 1)
 
@@ -51,16 +59,17 @@ def _floor_term(net: Network, rate_bps: Floats) -> float:
     config, total = net.config, 0.0
     for m in range(len(rate_bps) if config.floor_weight > 0 else 0):
         if net.active[m] and rate_bps[m] < config.floor_rate_bps:
-            total += max(np.log(config.floor_rate_bps / max(rate_bps[m], RATE_FLOOR_BPS)), 0.0)
+            total += max(math.log(config.floor_rate_bps / max(rate_bps[m], RATE_FLOOR_BPS)), 0.0)
     return config.floor_weight * total / max(net.clock.num_active, 1)
 
 
-@routine
+@stage
 def record_reward(net: Network) -> None:
     """Complete the outcome of the frame that was just transmitted."""
     outcome = net.outcome
     outcome.load_difference = _load_difference(net)
-    outcome.rate_term = _rate_term(net, net.rate_bps)
+    outcome.sum_rate_bps = _sum(net.rate_bps)
+    outcome.rate_term = _rate_term(net, net.rate_bps, outcome.sum_rate_bps)
     outcome.balance_term = _balance_term(net)
     outcome.floor_term = _floor_term(net, net.rate_bps)
     outcome.reward = outcome.rate_term - outcome.balance_term - outcome.floor_term
@@ -69,13 +78,10 @@ def record_reward(net: Network) -> None:
 @routine
 def expected_reward(net: Network) -> float:
     """The reward of `chosen` if every link gave its measured efficiency."""
-    share_bandwidth(net)
-    config, chosen, serving, efficiency = net.config, net.chosen, net.serving, net.efficiency
-    rate, share = net.expected_rate_bps, net.station_floats
-    for m in range(len(chosen)):
-        n = np.uint32(max(chosen[m], 0))
-        rate[m] = share[n] * efficiency[n, m] * (chosen[m] >= 0)
-    if config.band_switch_kept < 1 or config.handover_kept < 1:
-        for m in range(len(chosen)):
-            rate[m] *= time_kept(config, serving[m], chosen[m])
-    return _rate_term(net, rate) - _balance_term(net) - _floor_term(net, rate)
+    split_bandwidth(net)
+    rate_bps = net.expected_rate_bps
+    for ues in blocks(0, len(rate_bps)):
+        rate_bps[ues] = shared_rate_bps(net, ues, net.efficiency[maximum(net.chosen[ues], 0), ues])
+    return (
+        _rate_term(net, rate_bps, _sum(rate_bps)) - _balance_term(net) - _floor_term(net, rate_bps)
+    )

@@ -10,35 +10,53 @@ from gymnasium.error import ResetNeeded
 
 from mmq_gym.arrays import Array, Bools, Floats
 from mmq_gym.envs import actions as action_rules
-from mmq_gym.envs.frame import ADVANCE, ASSIGN, BEGIN, MATCH, MEASURE, OBSERVE, TRANSMIT, run_stages
-from mmq_gym.envs.observations import WIDTH
-from mmq_gym.envs.outcome import apply_own_objective
+from mmq_gym.envs.frame import (
+    ADVANCE,
+    ASSIGN,
+    BEGIN,
+    MATCH,
+    MEASURE,
+    OBSERVE,
+    TALLY,
+    TRANSMIT,
+    run_stages,
+)
+from mmq_gym.envs.observations import FEATURES
+from mmq_gym.envs.outcome import TRAFFIC_NUMBERS, frame_outcome, objective_terms
+from mmq_gym.envs.program import program
+from mmq_gym.envs.traffic_features import TRAFFIC_FEATURES
 from mmq_gym.errors import InputError, whole_number
-from mmq_gym.network.networks import Networks
-from mmq_gym.network.own_models import apply_own_models
+from mmq_gym.network.networks import Links, Networks
+from mmq_gym.network.own_models import OwnModels
 from mmq_gym.network.state import OUTCOME
 from mmq_gym.scenarios import Scenario
 
 Seeds = int | Sequence[int | None] | None
 
-# The keys of `info`: the outcome's numbers, and arrays by their names in state.py.
-INFO_NUMBERS = tuple(OUTCOME.names or ())[1:]
+# The keys of every `info`: the outcome's numbers, and arrays by their names in state.py.
+INFO_NUMBERS = tuple(OUTCOME.names or ())[1:-1]
 INFO_ARRAYS = {
     "loads": "loads",
     "min_quota": "min_quota",
     "association": "association",
     "ue_rate_bps": "rate_bps",
 }
+_TRAFFIC_ARRAYS = {"backlog_bits": "backlog_bits", "utilisation": "utilisation"}
+
+
+def station_features(scenario: Scenario) -> tuple[str, ...]:
+    """The names of the columns in a station's row of the observation."""
+    return FEATURES + TRAFFIC_FEATURES * scenario.has_traffic
 
 
 def observation_space(scenario: Scenario, direct: bool) -> spaces.Box:
     """The station rows, and if `direct` the UE rows too."""
-    size = scenario.num_stations * (WIDTH + direct * 2 * scenario.num_ues)
-    return spaces.Box(-1, 1, (size,), np.float32)
+    width = len(station_features(scenario)) + direct * 2 * scenario.num_ues
+    return spaces.Box(-1, 1, (scenario.num_stations * width,), np.float32)
 
 
 class Simulator(Networks):
-    """A batch of networks that can be reset and stepped.
+    """A batch of networks that can be reset and stepped. Calls from several threads take turns.
 
     Args:
         direct: actions name each UE's station, instead of quotas and biases for MMQ.
@@ -47,17 +65,28 @@ class Simulator(Networks):
     def __init__(
         self, scenario: Scenario, size: int = 1, threads: int | None = None, direct: bool = False
     ) -> None:
-        super().__init__(scenario, size, threads)
-        self.direct = direct
+        scenario, self.direct = scenario.validated(), direct
         self.action_space = action_rules.action_space(scenario, direct)
         self.observation_space = observation_space(scenario, direct)
-        self.started = np.zeros(size, bool)
+        features, (length,) = len(station_features(scenario)), self.observation_space.shape
+        super().__init__(scenario, size, threads, program(scenario, direct), features, length)
+        self.started = np.zeros(self.size, bool)
         self._ready = False
-        self._observations_shape = (size, *self.observation_space.shape)
+        self._observations_shape = (self.size, length)
         self._action_shape = self.action_space.shape or ()
-        self._actions = np.zeros((size, 2 * scenario.num_stations), np.float32)
-        self._step = np.full(size, (ASSIGN if direct else MATCH) | TRANSMIT | ADVANCE | MEASURE)
-        self._calls_python = scenario.calls_python
+        self._actions = np.zeros((self.size, 2 * scenario.num_stations), np.float32)
+        self._step = np.full(
+            self.size, (ASSIGN if direct else MATCH) | TRANSMIT | ADVANCE | MEASURE
+        )
+        self._own_models = OwnModels(scenario) if scenario.calls_python else None
+        self._terms: dict[str, Floats] = {}
+        self._info_numbers = INFO_NUMBERS + ("floor_term",) * bool(scenario.floor_weight)
+        self._traffic_numbers = TRAFFIC_NUMBERS * scenario.has_traffic
+        self._info_arrays = INFO_ARRAYS | (_TRAFFIC_ARRAYS if scenario.has_traffic else {})
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        super().__setstate__(saved)
+        self._arrays["program"][:] = program(self.scenario, self.direct)  # this process's addresses
 
     def reset(self, seeds: Seeds = None, where: Bools | None = None, out: Any = None) -> Floats:
         """Start new episodes, everywhere or `where`, and return (B, size) observations.
@@ -66,21 +95,24 @@ class Simulator(Networks):
         to its next. One seed `s` gives network `i` the seed `s + i`. Rows outside `where` are
         left as they are in `out`.
         """
-        where = np.ones(self.size, bool) if where is None else where
-        seed, episode = self["clock"]["seed"], self["clock"]["episode"]
-        if seeds is None and self._ready:
-            episode += where
-        else:
-            for index, given in enumerate(self._one_seed_each(seeds)):
-                if where[index] and given is None and self.started[index]:
-                    episode[index] += 1
-                elif where[index]:
-                    seed[index] = secrets.randbits(63) if given is None else given
-                    episode[index] = 0
-        self._actions.fill(0)
-        observations = self._run(where * (BEGIN | MEASURE), out)
-        self.started |= where
-        self._ready = bool(self.started.all())
+        where = np.ones(self.size, bool) if where is None else self._mask("where", where)
+        if out is not None:
+            self._check_out(out)
+        with self.lock:
+            seed, episode = self._arrays["clock"]["seed"], self._arrays["clock"]["episode"]
+            if seeds is None and self._ready:
+                episode += where
+            else:
+                for index, given in enumerate(self._one_seed_each(seeds)):
+                    if where[index] and given is None and self.started[index]:
+                        episode[index] += 1
+                    elif where[index]:
+                        seed[index] = secrets.randbits(63) if given is None else given
+                        episode[index] = 0
+            self._actions.fill(0)
+            observations = self._run(where * (BEGIN | MEASURE), out)
+            self.started |= where
+            self._ready = bool(self.started.all())
         return observations
 
     def step(self, actions: Any, restart: Bools | None = None, single: bool = False) -> Floats:
@@ -90,25 +122,37 @@ class Simulator(Networks):
             actions: one row per network; with `single`, the one network's action alone.
             restart: networks that start their next episode instead.
         """
-        if not self._ready:
-            raise ResetNeeded("step was called before reset; call env.reset() first")
         shape = self._action_shape if single else (self.size, *self._action_shape)
-        if self.direct:
-            stations = self.scenario.num_stations
-            self["requested"][:] = action_rules.direct_actions(actions, shape, stations)
-        else:
-            self._actions[:] = action_rules.quota_actions(actions, shape)
-        if restart is None:
-            return self._run(self._step)
-        if not np.isfinite(self._actions).all():
-            raise InputError(action_rules.NOT_FINITE)
-        self["clock"]["episode"] += restart
-        return self._run(np.where(restart, BEGIN | MEASURE, self._step))
+        with self.lock:
+            if not self._ready:
+                raise ResetNeeded("step was called before reset; call env.reset() first")
+            if self.direct:
+                stations = len(self._arrays["stations"])
+                self._writable("requested")[:] = action_rules.direct_actions(
+                    actions, shape, stations
+                )
+            else:
+                self._actions[:] = action_rules.quota_actions(actions, shape)
+            if restart is None:
+                return self._run(self._step)
+            restart = self._mask("restart", restart)
+            if not np.isfinite(self._actions).all():
+                raise InputError(action_rules.NOT_FINITE)
+            self._arrays["clock"]["episode"] += restart
+            return self._run(np.where(restart, BEGIN | MEASURE, self._step))
 
     def observe(self) -> Floats:
         """(B, size) the current observations, once more."""
-        self._actions.fill(0)
-        return self._run(np.full(self.size, OBSERVE))
+        return self._look(OBSERVE)
+
+    def tally(self) -> None:
+        """Under traffic, bring the second row of `books` and of its histograms up to date."""
+        self._look(TALLY)
+
+    def links(self, index: int = 0) -> Links:
+        if not self.started.all():
+            raise ResetNeeded("links was called before reset; call env.reset() first")
+        return super().links(index)
 
     def finished(self, limit: int | None = None) -> Bools:
         """(B,) whether the episode has run its frames, or `limit` frames if that is fewer."""
@@ -119,19 +163,45 @@ class Simulator(Networks):
         """(B,) the rewards of the last frame."""
         return self["outcome"]["reward"].copy()
 
+    def terms(self) -> dict[str, Floats]:
+        """(B,) each named term of the user's objective in the last frame, as "term_<name>"."""
+        return {key: values.copy() for key, values in self._terms.items()}
+
     def infos(self) -> dict[str, Array]:
         """The last frame's `info`, with a leading batch axis, in fresh arrays."""
-        outcome = self["outcome"]
-        numbers = {key: outcome[key].copy() for key in INFO_NUMBERS}
-        return numbers | {key: self[name].copy() for key, name in INFO_ARRAYS.items()}
+        with self.lock:
+            infos = {key: self["outcome"][key].copy() for key in self._info_numbers}
+            infos |= {key: self["traffic"][key].copy() for key in self._traffic_numbers}
+            infos |= {key: self[name].copy() for key, name in self._info_arrays.items()}
+            return infos | self.terms()
 
     def reward_and_info(self) -> tuple[float, dict[str, Any]]:
         """The first network's last reward, and its `info` with Python numbers."""
         reward, *numbers = self["outcome"].item(0)
-        info = dict(zip(INFO_NUMBERS, numbers))  # noqa: B905
-        for key, name in INFO_ARRAYS.items():
+        info = dict(zip(self._info_numbers, numbers))  # noqa: B905
+        if self._traffic_numbers:
+            info.update(zip(self._traffic_numbers, self["traffic"].item(0)))  # noqa: B905
+        for key, name in self._info_arrays.items():
             info[key] = self[name][0].copy()
+        for key, values in self._terms.items():
+            info[key] = values.item(0)
         return reward, info
+
+    def _mask(self, name: str, given: Any) -> Bools:
+        mask = np.asarray(given)
+        if mask.shape != (self.size,):
+            raise InputError(
+                f"{name} has shape {mask.shape}; it must be {self.size} booleans"
+            )
+        return mask.astype(bool, copy=False)
+
+    def _check_out(self, out: Any) -> None:
+        fits = isinstance(out, np.ndarray) and out.shape == self._observations_shape
+        if not (fits and out.dtype.kind == "f" and out.flags.writeable):
+            raise InputError(
+                f"out has shape {np.shape(out)}; it must be a writable float array of shape "
+                f"{self._observations_shape}"
+            )
 
     def _one_seed_each(self, seeds: Seeds) -> list[int | None]:
         if seeds is None:
@@ -143,23 +213,37 @@ class Simulator(Networks):
             raise InputError(f"there are {len(seeds)} seeds for {self.size} envs; give one each")
         return [None if seed is None else whole_number("seed", seed, 0) % 2**64 for seed in seeds]
 
-    def _run(self, stages: Array, out: Any = None) -> Floats:
-        out = np.empty(self._observations_shape, np.float32) if out is None else out
-        compiled = stages & ~MEASURE if self._calls_python else stages
-        if not self.launch(run_stages, compiled, self._actions, out):
-            raise InputError(action_rules.NOT_FINITE)
-        if self._calls_python:
-            self._call_python(stages)
-            self.launch(run_stages, stages & MEASURE, self._actions, out)
+    def _look(self, phase: int) -> Floats:
+        """Run a phase that changes nothing, for the networks that have begun."""
+        out = np.zeros(self._observations_shape, np.float32)
+        self.launch(run_stages, self.started * phase, np.zeros_like(self._actions), out)
         return out
 
-    def _call_python(self, stages: Array) -> None:
-        scenario, advanced = self.scenario, stages & ADVANCE > 0
-        try:
-            if callable(scenario.objective):
-                apply_own_objective(self, scenario.objective, stages & TRANSMIT > 0)
-            changed = (stages & BEGIN > 0) | (advanced & (scenario.moves or scenario.has_churn))
-            apply_own_models(self, advanced, changed)
-        except BaseException:
-            self._ready = False  # the frame is half done
-            raise
+    def _run(self, phases: Array, out: Any = None) -> Floats:
+        out = np.empty(self._observations_shape, np.float32) if out is None else out
+        own = self._own_models
+        if not self.launch(run_stages, phases & ~MEASURE if own else phases, self._actions, out):
+            raise InputError(action_rules.NOT_FINITE)
+        if own:
+            try:
+                self._apply_own_objective(phases & TRANSMIT > 0)
+                own.apply(self, phases & BEGIN > 0, phases & ADVANCE > 0)
+            except BaseException:
+                self._ready = False  # the frame is half done
+                raise
+            self.launch(run_stages, phases & MEASURE, self._actions, out)
+        return out
+
+    def _apply_own_objective(self, sent: Bools) -> None:
+        objective = self.scenario.objective
+        if not callable(objective):
+            return
+        for index in np.flatnonzero(sent):
+            terms = objective_terms(objective, frame_outcome(self, index))
+            outcome = self._arrays["outcome"][index]
+            outcome.rate_term = sum(terms.values())
+            outcome.reward = outcome.rate_term - outcome.balance_term - outcome.floor_term
+            for values in self._terms.values():
+                values[index] = 0
+            for name in filter(None, terms):
+                self._terms.setdefault(f"term_{name}", np.zeros(self.size))[index] = terms[name]

@@ -1,46 +1,79 @@
 """From a Scenario to the arrays that all networks of a batch share."""
 
+from typing import Any, get_args
+
 import numpy as np
 
-from mmq_gym.arrays import Array
-from mmq_gym.network import state
-from mmq_gym.network.path_loss import coefficients
-from mmq_gym.scenarios import Scenario
+from mmq_gym.arrays import Array, Floats
+from mmq_gym.errors import InputError
+from mmq_gym.network import path_loss, state
+from mmq_gym.network.buildings import wall_loss_db
+from mmq_gym.scenarios import Scenario, hexagons
+from mmq_gym.scenarios.radio_settings import Antenna, LinkRate
+from mmq_gym.scenarios.stations import BANDS, path_loss_name
 
 # The widest bias that an action can set, by `preference`.
 BIAS_LIMIT_DB = {"rate": 20.0, "sinr": 60.0, "rssi": 60.0}
 
-_ESTIMATORS = {"serving": state.SERVING, "paper": state.AS_PRINTED, "known": state.KNOWN}
-_PREFERENCES = {"rate": state.RATE, "sinr": state.SINR, "rssi": state.RSSI}
-_MOBILITIES: dict[object, int] = {"waypoint": state.WAYPOINT, "gauss-markov": state.GAUSS_MARKOV}
-_OBJECTIVES: dict[object, int] = {
-    "sum-rate": state.SUM_RATE,
-    "proportional-fair": state.PROPORTIONAL_FAIR,
-    "required-rate": state.REQUIRED_RATE,
-}
+_ESTIMATORS = ("serving", "paper", "known")
+_OBJECTIVES = ("sum-rate", "proportional-fair", "required-rate", "delay")
+# The paper's σ: in LoS, in NLoS and indoors.
+_PAPER_SHADOWING_DB = {"mmw": (5.2, 7.6, 7.6), "muw": (10.0, 10.0, 10.0)}
 
 
-def shared_arrays(scenario: Scenario) -> dict[str, Array]:
-    """The arrays of `state.SHARED`."""
-    tracks, users = scenario.layout.tracks, scenario.layout.user_position_m
+def shared_arrays(s: Scenario) -> dict[str, Any]:
+    """The arrays of `state.SHARED`, but for the program."""
+    cells, tracks, users = s.stations, s.layout.tracks, s.layout.user_position_m
     listed = tracks.positions_m if tracks else np.empty((0, 2)) if users is None else users
-    floor = np.full(scenario.num_stations, -np.inf)
-    if scenario.c_th is not None:
-        floor[scenario.num_mmw :] = np.exp(scenario.c_th)
-    values = {
-        "config": _config(scenario),
-        "stations": _stations(scenario),
-        "max_quota": np.minimum(scenario.per_station("max_quota"), scenario.num_ues),
-        "efficiency_floor": floor,
+    sites, grid = _sites(s), s.map
+    return {
+        "config": _config(s, sites),
+        "sites": sites,
+        "stations": _stations(s),
+        "station_carrier": np.where(cells.is_mmw & (not s.mmw_interference), -1, cells.carrier),
+        "max_quota": np.minimum(cells.max_quota, s.num_ues),
+        "efficiency_floor": _efficiency_floor(s),
         "listed_x_m": listed[:, 0],
         "listed_y_m": listed[:, 1],
         "listed_time_s": tracks.time_s if tracks else np.zeros(len(listed)),
-        "track_starts": tracks.starts if tracks else np.empty(0),
+        "gap_after": tracks.gap_after if tracks else np.zeros(len(listed)),
+        "track_starts": _track_starts(s),
+        "outages": list(s.cell_outages),
+        "map_loss_db": grid.loss_db.reshape(len(grid.band), -1) if grid else np.empty((0, 0)),
+        "map_los": grid.los.reshape(len(grid.band), -1) if grid else np.empty((0, 0)),
+        "walkable": grid.walkable.ravel() if grid else [],
+        "street_cells": np.flatnonzero(grid.walkable) if grid else [],
     }
-    return {name: np.array(values[name], dtype) for name, (dtype, _) in state.SHARED.items()}
 
 
-def _config(s: Scenario) -> Array:
+def noise_dbm(s: Scenario) -> Floats:
+    """(N,) the noise in each station's bandwidth."""
+    return s.noise_dbm_per_hz + s.noise_figure_db + 10 * np.log10(s.stations.bandwidth_hz)
+
+
+def _paths_may_lack(s: Scenario) -> bool:
+    return s.cells_fail or any(path_loss_name(s, band) in ("map", "own") for band in BANDS)
+
+
+def _efficiency_floor(s: Scenario) -> Floats:
+    """No quota forces a UE onto a link that carries nothing, nor onto a µW link below `c_th`."""
+    may_be_dead = _paths_may_lack(s) or s.link_rate != "shannon"
+    floor = np.full(s.num_stations, np.finfo(np.float32).tiny if may_be_dead else -np.inf)
+    if s.c_th is not None:
+        floor[s.num_mmw :] = np.exp(s.c_th)
+    return floor
+
+
+def _track_starts(s: Scenario) -> Array:
+    if (tracks := s.layout.tracks) is None:
+        return np.empty(0)
+    starts = tracks.starts
+    if starts[0] != 0 or starts[-1] != len(tracks.time_s) or (np.diff(starts) < 1).any():
+        raise InputError("scenario.layout.tracks was changed after it was read; load it again")
+    return starts
+
+
+def _config(s: Scenario, sites: Array) -> Array:
     steady_ues = s.arrival_rate_hz * (s.mean_stay_s or 0)
     first_ues = -1 if steady_ues else s.num_ues  # -1 draws them from the steady state
     usual_sweep = 5 if s.moves or s.blockage else 0
@@ -48,50 +81,110 @@ def _config(s: Scenario) -> Array:
     if s.layout.tracks and s.random_track_start:
         spare_track_s = max(s.layout.tracks.time_s.max() - s.episode_frames * s.frame_s, 0.0)
     derived = {
-        "estimator": _ESTIMATORS[s.los_estimator],
-        "preference": _PREFERENCES[s.preference],
-        "mobility": state.TRACKS if s.tracks else _MOBILITIES.get(s.mobility, state.STILL),
-        "objective": _OBJECTIVES.get(s.objective, state.OWN_OBJECTIVE),
+        "estimator": _ESTIMATORS.index(s.los_estimator),
+        "preference": [*BIAS_LIMIT_DB].index(s.preference),
+        "objective": state.OWN_OBJECTIVE
+        if callable(s.objective)
+        else _OBJECTIVES.index(s.objective),
+        "link_rate": get_args(LinkRate).index(s.link_rate),
         "sweep_frames": usual_sweep if s.sweep_frames is None else s.sweep_frames,
         "initial_ues": first_ues if s.initial_ues is None else s.initial_ues,
         "steady_ues": steady_ues,
-        "fixed_sites": s.sites is not None,
-        "links_change": s.moves or s.has_churn,
-        "centre_x_m": s.centre_m[0],
-        "centre_y_m": s.centre_m[1],
+        "roams": isinstance(s.mobility, str) and s.mobility != "static",
+        "by_slot": (sites["los_model"] == state.PER_SLOT).any(),
+        "paths_may_lack": _paths_may_lack(s),
+        "all_links_change": all_links_change(s),
+        "fewest_floors": s.building_floors[0],
+        "most_floors": s.building_floors[1],
+        "beam_gain": 10 ** (s.beam_gain_db / 10),
         "los_probability_low": s.los_probability_range[0],
         "los_probability_high": s.los_probability_range[1],
         "blockage_gain": 10 ** (-s.blockage_loss_db / 10),
         "block_chance": s.frame_s / s.clear_duration_s,
         "clear_chance": s.frame_s / s.blockage_duration_s,
+        "measurement_weight": -np.expm1(-s.frame_s / max(s.measurement_lag_s, 1e-30)),
         "memory": np.exp(-s.frame_s / s.memory_s),
         "arrivals_per_frame": s.arrival_rate_hz * s.frame_s,
         "leave_chance": s.frame_s / (s.mean_stay_s or np.inf),
         "latest_track_start_s": spare_track_s,
+        "failure_chance": -np.expm1(-s.frame_s * s.cell_failure_rate_hz),
+        "repair_chance": s.frame_s / s.cell_repair_s,
+        "q_out": 10 ** (s.q_out_db / 10),
+        "q_in": 10 ** (s.q_in_db / 10),
         "hysteresis_gain": 10 ** (s.hysteresis_db / 10),
         "handover_kept": 1 - s.handover_interruption_s / s.frame_s,
         "band_switch_kept": 1 - s.band_switch_s / s.frame_s,
         "ping_pong_frames": min(np.floor(s.ping_pong_s / s.frame_s + 1e-9), 1e9),
         "balance_weight": s.balance_cost,
-        "total_bandwidth_hz": s.per_station("bandwidth_hz").sum(),
+        "total_bandwidth_hz": s.stations.bandwidth_hz.sum(),
         "bias_limit_db": BIAS_LIMIT_DB[s.preference],
     }
-    values = dict(s) | derived
+    values = dict(s) | derived | _area(s)
     return np.array(tuple(values[name] for name in state.CONFIG.names or ()), state.CONFIG)
 
 
+def all_links_change(s: Scenario) -> bool:
+    """Whether the links of a UE that stands still must be recomputed in each frame too."""
+    return s.cells_fail or not s.measures_exactly or (s.blockage and s.mmw_interference)
+
+
+def _area(s: Scenario) -> dict[str, Any]:
+    grid, west_m, south_m = s.map, 0.0, 0.0
+    if grid:
+        west_m, _, south_m, _ = grid.extent_m
+    values = {
+        ("area", "wraps"): (
+            state.STREETS if grid else state.DISC if s.hex_rings is None else state.HEXAGON,
+            s.wraps,
+        ),
+        ("centre_x_m", "centre_y_m"): s.centre_m,
+        ("image_x_m", "image_y_m"): hexagons.image_shift_m(s.hex_rings or 0, s.site_distance_m),
+        ("map_rows", "map_columns"): grid.walkable.shape if grid else (0, 0),
+        ("map_width_m", "map_depth_m"): grid.cell_m if grid else (1, 1),
+        ("map_west_m", "map_south_m"): (west_m, south_m),
+    }
+    return {k: v for names, pair in values.items() for k, v in zip(names, pair, strict=True)}
+
+
+def _sites(s: Scenario) -> Array:
+    cells = s.stations
+    sites = np.zeros(len(cells.site_position_m), state.SITE)
+    sites["x_m"], sites["y_m"] = cells.site_position_m.T
+    sites["map_site"] = cells.map_site
+    for band in BANDS:
+        rows = cells.site[cells.is_mmw == (band == "mmw")]
+        model = path_loss.MODELS[path_loss_name(s, band)]
+        as_in_paper = state.PER_SLOT if band == "mmw" else state.ALWAYS_LOS
+        sites["los_model"][rows] = state.GEOMETRIC if model.shadowing_db else as_in_paper
+        given = [s.muw_shadowing_db] * 3
+        if band == "mmw":
+            given = [s.mmw_los_shadowing_db, s.mmw_nlos_shadowing_db, s.mmw_nlos_shadowing_db]
+        usual = model.shadowing_db or _PAPER_SHADOWING_DB[band]
+        for at, kind in enumerate(("los", "nlos", "indoor")):
+            sites[f"{kind}_shadowing_db"][rows] = usual[at] if given[at] is None else given[at]
+            sites[f"{kind}_shadowing_m"][rows] = s.shadowing_distance_m or model.shadowing_m[at]
+    return sites
+
+
 def _stations(s: Scenario) -> Array:
-    stations = np.zeros(s.num_stations, state.STATION)
-    height_m, bandwidth_hz = s.per_station("height_m"), s.per_station("bandwidth_hz")
-    noise_dbm = s.noise_dbm_per_hz + s.noise_figure_db + 10 * np.log10(bandwidth_hz)
-    gain_db = s.antenna_gain_db * (np.arange(s.num_stations) < s.num_mmw)
-    stations["bandwidth_hz"] = bandwidth_hz
-    stations["rise_m"] = height_m - s.ue_height_m
-    stations["budget_db"] = s.per_station("power_dbm") + gain_db - noise_dbm
-    stations["rssi_scale_mw"] = 10 ** ((noise_dbm - gain_db) / 10)
-    if s.layout.station_position_m is not None:
-        stations["site_x_m"], stations["site_y_m"] = s.layout.station_position_m.T
-    for band, rows in (("mmw", slice(s.num_mmw)), ("muw", slice(s.num_mmw, None))):
-        for name, value in coefficients(s, band, height_m[rows]).items():
-            stations[name][rows] = value
+    cells, stations = s.stations, np.zeros(s.num_stations, state.STATION)
+    gain_db = s.antenna_gain_db * (cells.is_mmw & (cells.antenna == "omni"))
+    for name in ("site", "is_mmw", "bandwidth_hz", "carrier_hz", "height_m"):
+        stations[name] = getattr(cells, name)
+    stations["lg_carrier_ghz"] = np.log10(cells.carrier_hz / 1e9)
+    stations["budget_db"] = cells.power_dbm + gain_db - noise_dbm(s)
+    stations["rssi_scale_mw"] = 10 ** ((noise_dbm(s) - gain_db) / 10)
+    stations["antenna"] = [get_args(Antenna).index(antenna) for antenna in cells.antenna]
+    stations["facing_east"] = np.sin(np.radians(cells.azimuth_deg))
+    stations["facing_north"] = np.cos(np.radians(cells.azimuth_deg))
+    stations["tilt_sine"] = np.sin(np.radians(cells.tilt_deg))
+    stations["low_loss_wall_db"], stations["high_loss_wall_db"] = wall_loss_db(cells.carrier_hz)
+    by_band = {
+        "path_loss": [path_loss.MODELS[path_loss_name(s, band)].number for band in BANDS],
+        "loss_at_1m_db": (s.mmw_loss_at_1m_db, s.muw_loss_at_1m_db),
+        "los_exponent": (s.mmw_los_exponent, s.muw_exponent),
+        "nlos_exponent": (s.mmw_nlos_exponent, s.muw_exponent),
+    }
+    for name, (mmw, muw) in by_band.items():
+        stations[name] = np.where(cells.is_mmw, mmw, muw)
     return stations

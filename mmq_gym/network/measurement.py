@@ -1,96 +1,121 @@
-"""What the UEs know of their links: LoS estimates, and the metrics that follow from them."""
+"""What the UEs know of their links. Decisions come from these arrays, and rates never do."""
 
-from mmq_gym.engine.compiled import inlined, routine
-from mmq_gym.engine.vector_math import ONE, Real, f32, shannon
-from mmq_gym.network.draws import WINDOW, count_los_slots, pair_index, random_bits, stream_key
-from mmq_gym.network.handle import Network
-from mmq_gym.network.propagation import next_changed_span, propagate, step_blockage
-from mmq_gym.network.state import AS_PRINTED, KNOWN, LANES, PER_SLOT, RATE, RSSI
+from mmq_gym.engine.compiled import inlined
+from mmq_gym.engine.draws import binomial_share, normal, random_bits, stream_key
+from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, count_lanes, to_f32, where
+from mmq_gym.engine.vector_math import LOG2_PER_DB, exp2, log2
+from mmq_gym.network.geometry import changed_ues
+from mmq_gym.network.link_rates import SHANNON, efficiency, shannon
+from mmq_gym.network.reception import add_interference, mean_over_states
+from mmq_gym.network.state import AS_PRINTED, ERRORS, KNOWN, RATE, RSSI, WINDOW, Network, stage
 
-
-@routine
-def measure(net: Network) -> None:
-    """Bring links and measurements up to the clock's frame, recomputing only what changed."""
-    config, frame, places = net.config, net.clock.frame, len(net.active)
-    known = config.estimator == KNOWN
-    sweep = frame == 0 or (config.sweep_frames > 0 and frame % config.sweep_frames == 0)
-    sweep |= known and (config.links_change or config.blockage) > 0
-    everywhere = sweep or config.estimator == AS_PRINTED
-    if config.blockage:
-        step_blockage(net)
-    stop = 0 if frame == 0 or config.links_change else places
-    while stop < places:
-        start, stop = next_changed_span(net, stop)
-        propagate(net, start, stop)
-        for block in range(start, stop, LANES):
-            _sweep(net, block, block + LANES * (not sweep), False)
-        _refresh(net, start, start if everywhere else stop)
-    if sweep:
-        _sweep(net, 0, places, True)
-    if everywhere:
-        _refresh(net, 0, places)
+# A capped or stepped rate leaves many links equal. This share of Shannon's rate ranks them.
+_TIE_BREAK = 1e-3
 
 
-@routine
-def _sweep(net: Network, start: int, stop: int, everyone: bool) -> None:
-    """One measurement window on every mmW link, for all UEs or for the new ones."""
-    config, fresh = net.config, net.fresh[start:stop]
-    wanted = everyone
-    for m in range(len(fresh)):
-        wanted |= fresh[m]
-    if not wanted:
-        return
-    key, slots = stream_key(net.clock, WINDOW), config.slots_per_frame
-    keys, counts = net.ue_keys[start:stop], net.ue_ints[0, start:stop]
-    for n in range(config.num_mmw):
-        probability, estimate = net.los_probability[n, start:stop], net.los_estimate[n, start:stop]
-        blocked, seen = net.blocked[n, start:stop], net.seen_blocked[n, start:stop]
-        drawn = net.stations[n].los_model == PER_SLOT and config.estimator != KNOWN
-        if drawn:
-            for m in range(len(keys)):
-                keys[m] = random_bits(key, pair_index(n, start + m))
-            count_los_slots(keys, probability, slots, counts)
-        for m in range(len(keys)):
-            if everyone | fresh[m]:
-                estimate[m] = f32(counts[m]) / f32(slots) if drawn else probability[m]
-                seen[m] = blocked[m]
+@stage
+def filter_powers(net: Network) -> None:
+    """Add an error to each measured power, and filter it in dB as TS 38.331 does."""
+    config, key = net.config, stream_key(net.clock, ERRORS)
+    for n in range(len(net.stations)):
+        for ues in changed_ues(net):
+            error_db, new = config.measurement_error_db * normal(key, n, ues), net.fresh[ues]
+            weight = where(new | (net.clock.frame == 0), 1.0, config.measurement_weight)
+            los = _filtered(net.seen_los_snr[n, ues], net.los_snr[n, ues], error_db, weight)
+            nlos = _filtered(net.seen_nlos_snr[n, ues], net.nlos_snr[n, ues], error_db, weight)
+            net.seen_los_snr[n, ues], net.seen_nlos_snr[n, ues] = los, nlos
+    add_interference(
+        net,
+        net.seen_los_snr,
+        net.seen_nlos_snr,
+        net.seen_inr,
+        net.seen_los_sinr,
+        net.seen_nlos_sinr,
+    )
 
 
 @inlined
-def mean_over_states(los_share: Real, in_los: Real, in_nlos: Real) -> Real:
-    return los_share * in_los + (ONE - los_share) * in_nlos
+def _filtered(before: Lanes, true: Lanes, error_db: Lanes, weight: Lanes) -> Lanes:
+    """F = (1 - a) F + a M. A path that is lost or found is noticed at once."""
+    measured = log2(true) + error_db * LOG2_PER_DB
+    level = where(before > 0, (1 - weight) * log2(before) + weight * measured, measured)
+    return where(true > 0, exp2(level), 0.0)
 
 
-@routine
-def _refresh(net: Network, start: int, stop: int) -> None:
-    """Recompute `efficiency` and `metric` from the estimates."""
+@stage
+def sweep(net: Network) -> None:
+    """One window of slots on every mmW link: for all UEs at a sweep, and else for the new ones."""
+    config, frame, known = net.config, net.clock.frame, net.config.estimator == KNOWN
+    everyone = known or frame == 0 or (config.sweep_frames > 0 and frame % config.sweep_frames == 0)
+    key = stream_key(net.clock, WINDOW)
+    for ues in blocks(0, config.num_ues):
+        swept = net.fresh[ues] | everyone
+        for n in range(config.num_mmw if count_lanes(swept) else 0):
+            share = net.los_probability[n, ues]
+            if config.by_slot and not known:
+                bits = random_bits(key, net.stations[n].site, ues)
+                share = binomial_share(bits, share, config.slots_per_frame)
+            net.los_estimate[n, ues] = where(swept, share, net.los_estimate[n, ues])
+            blocked, seen = net.blocked[n, ues], net.seen_blocked[n, ues]
+            net.seen_blocked[n, ues] = (swept & blocked) | (~swept & seen)
+
+
+@stage
+def learn_serving_links(net: Network) -> None:
+    """The paper's moving average of LoS slots, on each serving mmW link."""
+    config, weight = net.config, to_f32(net.config.los_smoothing)
+    for n in range(config.num_mmw):
+        for ues in blocks(0, config.num_ues):
+            served, estimate = net.chosen[ues] == n, net.los_estimate[n, ues]
+            faded = (1 - weight) * estimate
+            unserved = faded if config.estimator == AS_PRINTED else estimate
+            net.los_estimate[n, ues] = where(
+                served, faded + weight * net.link_los_share[ues], unserved
+            )
+            if config.blockage:
+                blocked, seen = net.blocked[n, ues], net.seen_blocked[n, ues]
+                net.seen_blocked[n, ues] = (served & blocked) | (~served & seen)
+
+
+@stage
+def estimate_mmw_links(net: Network) -> None:
+    """The mean over LoS and NLoS, weighted by the estimate, with the blockage last seen."""
     config = net.config
-    fade = f32(config.blockage_gain)
-    for n in range(len(net.stations)):
-        los, nlos = net.los_sinr[n, start:stop], net.nlos_sinr[n, start:stop]
-        efficiency = net.efficiency[n, start:stop]
-        if n < config.num_mmw:
-            estimate, seen = net.los_estimate[n, start:stop], net.seen_blocked[n, start:stop]
-            for m in range(len(los)):
-                gain = fade if seen[m] else ONE
-                efficiency[m] = mean_over_states(
-                    estimate[m], shannon(los[m] * gain), shannon(nlos[m] * gain)
-                )
-        else:
-            for m in range(len(los)):
-                efficiency[m] = shannon(los[m])
-        if config.preference != RATE:
-            for m in range(start, stop):
-                refresh_power_metric(net, n, m)
+    for n in range(config.num_mmw):
+        for ues in blocks(0, config.num_ues):
+            share, fade = net.los_estimate[n, ues], all_lanes(1.0)
+            if config.blockage:
+                fade = where(net.seen_blocked[n, ues], config.blockage_gain, 1.0)
+            los, nlos = net.seen_los_sinr[n, ues], net.seen_nlos_sinr[n, ues]
+            rate = config.link_rate
+            net.efficiency[n, ues] = mean_over_states(
+                share, efficiency(rate, los * fade), efficiency(rate, nlos * fade)
+            )
+            if config.preference == RSSI:
+                los, nlos = net.seen_los_snr[n, ues], net.seen_nlos_snr[n, ues]
+            _rank(net, n, ues, mean_over_states(share, los, nlos) * fade)
 
 
-@routine
-def refresh_power_metric(net: Network, n: int, m: int) -> None:
-    """One link's mean SINR, or its mean received power in mW without the beamforming gain."""
-    config, value = net.config, net.los_sinr[n, m]
-    if n < config.num_mmw:
-        value = mean_over_states(net.los_estimate[n, m], value, net.nlos_sinr[n, m])
-        value *= f32(config.blockage_gain) if net.seen_blocked[n, m] else ONE
-    elif config.preference == RSSI:
-        value = f32(value / (1.0 + value) * (1.0 + net.muw_power[m]))  # from SINR back to SNR
-    net.metric[n, m] = value * net.stations[n].rssi_scale_mw if config.preference == RSSI else value
+@stage
+def estimate_muw_links(net: Network) -> None:
+    config = net.config
+    for n in range(config.num_mmw, len(net.stations)):
+        for ues in changed_ues(net):
+            sinr = net.seen_los_sinr[n, ues]
+            net.efficiency[n, ues] = efficiency(config.link_rate, sinr)
+            _rank(net, n, ues, net.seen_los_snr[n, ues] if config.preference == RSSI else sinr)
+
+
+@inlined
+def _rank(net: Network, n: int, ues: Lanes, ratio: Lanes) -> None:
+    """Set `metric` from the link's mean SINR or, to rank by RSSI, its mean SNR.
+
+    To rank by Shannon's rate there is nothing to do, since `metric` is then `efficiency`.
+    """
+    config = net.config
+    if config.preference == RSSI:
+        net.metric[n, ues] = ratio * net.stations[n].rssi_scale_mw
+    elif config.preference != RATE:
+        net.metric[n, ues] = ratio
+    elif config.link_rate != SHANNON:
+        net.metric[n, ues] = net.efficiency[n, ues] + _TIE_BREAK * shannon(ratio)

@@ -3,55 +3,70 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from mmq_gym.engine.compiled import routine
-from mmq_gym.network.draws import CROWDS, MOVE, Key, draw, normals, pair_index, stream_key
-from mmq_gym.network.handle import Network
-from mmq_gym.network.state import GAUSS_MARKOV, WAYPOINT
+from mmq_gym.engine.draws import Key, normal, stream_key
+from mmq_gym.engine.lanes import blocks
+from mmq_gym.network.area import nearest_image, point_in_area
+from mmq_gym.network.state import CROWDS, DISC, HEXAGON, MOVE, Network, stage
 
 
-@routine
-def point_in_disc(key: Key, row: int, index: int, radius_m: float) -> tuple[float, float]:
-    """A uniform point around (0, 0), from draws `row` and `row + 1`."""
-    distance = radius_m * math.sqrt(draw(key, row, index))
-    angle = math.tau * draw(key, row + 1, index)
-    return distance * math.cos(angle), distance * math.sin(angle)
-
-
-@routine
-def point_in_area(config: Any, key: Key, row: int, index: int) -> tuple[float, float]:
-    x, y = point_in_disc(key, row, index, config.radius_m)
-    return config.centre_x_m + x, config.centre_y_m + y
-
-
-@routine
-def move(net: Network) -> None:
-    """Advance the crowds and the active UEs by one frame."""
-    config = net.config
-    key = stream_key(net.clock, CROWDS)
+@stage
+def move_crowds(net: Network) -> None:
+    """A crowd's centre follows waypoints, and its members close in on their places in it."""
+    config, key = net.config, stream_key(net.clock, CROWDS)
     for index in range(len(net.crowds)):
-        _waypoint_step(config, net.crowds[index], key, index)
-    key, noise = stream_key(net.clock, MOVE), net.ue_floats
-    if config.mobility == GAUSS_MARKOV:
-        for row in range(2):
-            normals(key, pair_index(row, 0), noise[row], noise[2])
+        _waypoint_step(net, net.crowds[index], key, index)
+    stride_m = (config.crowd_speed_mps + config.walker_speed_mps) * config.frame_s
     for m in range(config.num_ues):
         ue = net.movers[m]
-        if not net.active[m]:
-            continue
-        if ue.crowd >= 0:
+        if net.active[m] and ue.crowd >= 0:
             crowd = net.crowds[ue.crowd]
-            stride = (config.crowd_speed_mps + config.walker_speed_mps) * config.frame_s
-            _approach(ue, crowd.x_m + ue.target_x_m, crowd.y_m + ue.target_y_m, stride)
-        elif config.mobility == WAYPOINT:
-            _waypoint_step(config, ue, key, m)
-        elif config.mobility == GAUSS_MARKOV:
-            # The drifts are first-order autoregressions, which a new UE starts in steady state.
-            kept = 0.0 if net.fresh[m] else config.memory
-            ue.speed_drift = kept * ue.speed_drift + math.sqrt(1 - kept**2) * noise[0, m]
-            ue.heading_drift = kept * ue.heading_drift + math.sqrt(1 - kept**2) * noise[1, m]
-            _gauss_markov_step(config, ue, key, m)
+            _approach(ue, crowd.x_m + ue.target_x_m, crowd.y_m + ue.target_y_m, stride_m)
+
+
+@stage
+def waypoint(net: Network) -> None:
+    """Each UE goes straight to one uniform point after another."""
+    key = stream_key(net.clock, MOVE)
+    for m in range(net.config.num_ues):
+        if net.active[m] and net.movers[m].crowd < 0:
+            _waypoint_step(net, net.movers[m], key, m)
+
+
+@stage
+def gauss_markov(net: Network) -> None:
+    """Speed and heading drift about the UE's own means, as first-order autoregressions."""
+    config, key, noise = net.config, stream_key(net.clock, MOVE), net.noise
+    for row in range(2):
+        for ues in blocks(0, config.num_ues):
+            noise[row, ues] = normal(key, row, ues)
+    for m in range(config.num_ues):
+        ue = net.movers[m]
+        if not net.active[m] or ue.crowd >= 0:
+            continue
+        kept = 0.0 if net.was_fresh[m] else config.memory  # a new UE starts in the steady state
+        ue.speed_drift = kept * ue.speed_drift + math.sqrt(1 - kept * kept) * noise[0, m]
+        ue.heading_drift = kept * ue.heading_drift + math.sqrt(1 - kept * kept) * noise[1, m]
+        stride = ue.speed_mps * max(1 + config.speed_spread * ue.speed_drift, 0.0) * config.frame_s
+        heading = ue.heading_rad + config.heading_spread_rad * ue.heading_drift
+        x, y = ue.x_m + stride * math.cos(heading), ue.y_m + stride * math.sin(heading)
+        east, north = x - config.centre_x_m, y - config.centre_y_m
+        inside = config.area != DISC or east * east + north * north <= config.radius_m**2
+        if config.area == HEXAGON:
+            folded_east, folded_north = nearest_image(config, east, north)
+            inside = abs(folded_east - east) + abs(folded_north - north) < config.radius_m / 2
+            if config.wraps and not inside:  # come back in on the far side
+                inside, x, y = True, x + folded_east - east, y + folded_north - north
+        if inside:
+            ue.x_m, ue.y_m = x, y
+        else:  # turn towards a random point of the area
+            x, y = point_in_area(net, key, 2, m)
+            ue.heading_rad = math.atan2(y - ue.y_m, x - ue.x_m)
+            _approach(ue, x, y, stride)
+
+
+# By the names in the setting `mobility`.
+MODELS = {"waypoint": waypoint, "gauss-markov": gauss_markov}
 
 
 @routine
@@ -65,23 +80,9 @@ def _approach(mover: Any, x_m: float, y_m: float, stride_m: float) -> float:
 
 
 @routine
-def _waypoint_step(config: Any, mover: Any, key: Key, index: int) -> None:
-    left = _approach(mover, mover.target_x_m, mover.target_y_m, mover.speed_mps * config.frame_s)
+def _waypoint_step(net: Network, mover: Any, key: Key, index: int) -> None:
+    stride_m = mover.speed_mps * net.config.frame_s
+    left = _approach(mover, mover.target_x_m, mover.target_y_m, stride_m)
     if left > 0:
-        mover.target_x_m, mover.target_y_m = point_in_area(config, key, 0, index)
+        mover.target_x_m, mover.target_y_m = point_in_area(net, key, 0, index)
         _approach(mover, mover.target_x_m, mover.target_y_m, left)
-
-
-@routine
-def _gauss_markov_step(config: Any, ue: Any, key: Key, m: int) -> None:
-    """Speed and heading drift about the UE's own means."""
-    stride = ue.speed_mps * max(1 + config.speed_spread * ue.speed_drift, 0.0) * config.frame_s
-    heading = ue.heading_rad + config.heading_spread_rad * ue.heading_drift
-    x, y = ue.x_m + stride * math.cos(heading), ue.y_m + stride * math.sin(heading)
-    if (x - config.centre_x_m) ** 2 + (y - config.centre_y_m) ** 2 <= config.radius_m**2:
-        ue.x_m, ue.y_m = x, y
-    else:
-        # At the edge, turn towards a random point of the area.
-        x, y = point_in_area(config, key, 2, m)
-        ue.heading_rad = np.arctan2(y - ue.y_m, x - ue.x_m)
-        _approach(ue, x, y, stride)

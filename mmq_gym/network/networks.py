@@ -1,18 +1,21 @@
 """A batch of networks in memory, and NumPy views of it."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mmq_gym.arrays import Array, Floats
-from mmq_gym.engine.claims import new_queue
-from mmq_gym.engine.threads import available_cores, run_shared
-from mmq_gym.errors import InputError, whole_number
-from mmq_gym.network.constants import shared_arrays
-from mmq_gym.network.handle import address_table
-from mmq_gym.network.state import LANES, OWN, SCRATCH, SCRATCH_ROWS
+from mmq_gym.arrays import Array, Bools, Floats
+from mmq_gym.engine.batch import Batch, read_only
+from mmq_gym.engine.compiled import INTERPRETED
+from mmq_gym.engine.lane_types import LANES
+from mmq_gym.engine.threads import available_cores
+from mmq_gym.errors import InputError, unknown_name, whole_number
+from mmq_gym.network.books import BINS
+from mmq_gym.network.constants import noise_dbm, shared_arrays
+from mmq_gym.network.link_rates import efficiencies
+from mmq_gym.network.state import OWN, SCHEMA, SHARED
 from mmq_gym.scenarios import Scenario
 
 MAX_BATCH_LINKS = 200_000_000
@@ -21,21 +24,49 @@ MAX_BATCH_LINKS = 200_000_000
 _LINKS_PER_THREAD = 40_000
 # A network's arrays other than its links weigh about as much as this many links a UE or station.
 _OVERHEAD_LINKS = 4
-# Unused entries after each thread's scratch, so that threads share no cache line.
-_SCRATCH_GAP = 256
 
 
-class Networks:
+@dataclass(frozen=True)
+class Links:
+    """The true links of one network, each (M, N). An inactive UE has no path.
+
+    Attributes:
+        gain_db: antennas less path loss, shadowing and walls; -inf for no path.
+        sinr_db: with blockage, and with every interfering cell at full power.
+        los: whether the link is in line of sight. Where that changes from slot to slot, this is
+            the likelier state, and the two figures are those of the mean power.
+        blocked: whether a person is in the way.
+    """
+
+    gain_db: Floats
+    sinr_db: Floats
+    los: Bools
+    blocked: Bools
+
+
+class Networks(Batch):
     """`size` independent networks of one scenario. B is that size in the shapes below.
 
     Args:
         threads: how many threads share the batch; by default all cores, if it is large enough.
+        program: the rows of the shared array of that name.
+        features: how many describe a station, among the `observation_size` numbers.
     """
 
-    def __init__(self, scenario: Scenario, size: int = 1, threads: int | None = None) -> None:
-        self.scenario = scenario
-        self.size = size = whole_number("num_envs", size, 1)
-        places, stations = -(-scenario.num_ues // LANES) * LANES, scenario.num_stations
+    schema = SCHEMA
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        size: int = 1,
+        threads: int | None = None,
+        program: Sequence[tuple[int, int, int]] = (),
+        features: int = 0,
+        observation_size: int = 0,
+    ) -> None:
+        self._scenario = scenario = scenario.validated()
+        size = whole_number("num_envs", size, 1)
+        places, stations = _whole_lanes(scenario.num_ues), scenario.num_stations
         if size * (places + _OVERHEAD_LINKS) * (stations + _OVERHEAD_LINKS) > MAX_BATCH_LINKS:
             raise InputError(
                 f"{size:,} networks of {scenario.num_ues:,} UEs and {stations:,} stations pass "
@@ -43,52 +74,45 @@ class Networks:
             )
         if threads is None:
             threads = max(min(available_cores(), size * places * stations // _LINKS_PER_THREAD), 1)
-        self.threads = min(whole_number("threads", threads, 1), size)
-        self._arrays = shared_arrays(scenario)
-        self._sizes = {
-            "N": stations,
-            "M": places,
-            "A": 2 * stations,
-            "C": scenario.num_crowds,
-            "K": SCRATCH_ROWS,
-            "R": len(self._arrays["listed_x_m"]),
-            "T": len(self._arrays["track_starts"]),
-        }
-        for name, (dtype, axes) in OWN.items():
-            self._arrays[name] = np.zeros((size, *(self._sizes[axis] for axis in axes)), dtype)
-        for name, (dtype, axes) in SCRATCH.items():
-            length = math.prod(self._sizes[axis] for axis in axes) + _SCRATCH_GAP
-            self._arrays[name] = np.zeros((self.threads, length), dtype)
-        if scenario.preference == "rate":
-            self._arrays["metric"] = self._arrays["efficiency"]
-        self._link()
+        threads = min(whole_number("threads", threads, 1), 1 if INTERPRETED else size)
+        sizes = {"M": places, "D": 2 * places, "A": 2 * stations, "L": _whole_lanes(stations + 1)}
+        sizes |= {"B": 2, "C": scenario.num_crowds, "F": features, "V": observation_size}
+        sizes |= {"K": int(scenario.stations.carrier.max()) + 1, "H": BINS * scenario.has_traffic}
+        ratios = ("los_snr", "nlos_snr", "los_sinr", "nlos_sinr") * scenario.measures_exactly
+        aliases = {f"seen_{name}": name for name in ratios}
+        if (scenario.preference, scenario.link_rate) == ("rate", "shannon"):
+            aliases["metric"] = "efficiency"
+        shared = shared_arrays(scenario) | {"program": list(program)}
+        super().__init__(size, threads, sizes, shared, aliases)
+        self._views: dict[str, Array] = {}
 
-    def _link(self) -> None:
-        self._queue = new_queue(self.size, self.threads)
-        self._table = address_table(self._arrays, self._sizes, self.size, self.threads)
-        self._views = dict(self._arrays)
-        for name, (_, shape) in OWN.items():
-            if shape.endswith("M"):
-                view = self._arrays[name][..., : self.scenario.num_ues]
-                self._views[name] = view.swapaxes(1, 2) if shape == "NM" else view
+    @property
+    def scenario(self) -> Scenario:
+        return self._scenario
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: v for name, v in vars(self).items() if name not in ("_table", "_views")}
-
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved)
-        # An array that arrives in a shared, read-only buffer needs memory of its own.
-        owned = {id(a): np.require(a, requirements=["C", "A", "W"]) for a in self._arrays.values()}
-        self._arrays = {name: owned[id(array)] for name, array in self._arrays.items()}
-        self._link()
+        return super().__getstate__() | {"_views": {}}
 
     def __getitem__(self, name: str) -> Array:
-        """A live view of an array in state.py: (B, M, N) for links, with M the scenario's UEs."""
+        """A live, read-only view of an array in state.py: (B, M, N) for links."""
+        if name not in self._views:
+            if name in ("station_x_m", "station_y_m"):
+                return self[name.replace("station", "site")][:, self._scenario.stations.site]
+            if name not in OWN and name not in SHARED:
+                raise unknown_name("array", name, [*OWN, *SHARED])
+            self._views[name] = self._shaped(name, read_only(self._arrays[name]))
         return self._views[name]
 
-    def launch(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """Call `kernel(thread, queue, table, *arguments)` on each thread; see claims.py."""
-        return run_shared(kernel, self._queue.copy(), self._table, *arguments)
+    def _writable(self, name: str) -> Array:
+        """The same view, for the simulator's own use. Kernels trust what is written here."""
+        return self._shaped(name, self._arrays[name])
+
+    def _shaped(self, name: str, array: Array) -> Array:
+        axes = SCHEMA.fields[name][1]
+        if not axes.endswith("M"):
+            return array
+        array = array[..., : self._scenario.num_ues]
+        return array.swapaxes(1, 2) if len(axes) == 2 else array
 
     def ue_position_m(self) -> Floats:
         """(B, M, 2)."""
@@ -104,6 +128,33 @@ class Networks:
 
         This is for bounds and tests. Policies get `self["efficiency"]`.
         """
-        gain = np.where(self["blocked"], self["config"]["blockage_gain"], 1.0)
-        los, nlos = (np.log1p(self[name] * gain) for name in ("los_sinr", "nlos_sinr"))
-        return (nlos + self["los_probability"] * (los - nlos)) / np.log(2)
+        config = self["config"]
+        fade = np.where(self["blocked"], np.float32(config["blockage_gain"]), np.float32(1))
+        los, nlos = (
+            efficiencies(int(config["link_rate"]), self[name] * fade)
+            for name in ("los_sinr", "nlos_sinr")
+        )
+        return nlos + self["los_probability"] * (los - nlos)
+
+    def links(self, index: int = 0) -> Links:
+        """The truth about one network's links, for analysis, in fresh arrays."""
+        index = whole_number("index", index, 0, self.size - 1)
+
+        def mean_db(ratio: str) -> Floats:
+            los, nlos = (self[f"{state}_{ratio}"][index] for state in ("los", "nlos"))
+            with np.errstate(divide="ignore"):
+                return 10 * np.log10((share * los + (1 - share) * nlos) * active)
+
+        with self.lock:
+            active, s = self["active"][index][:, None], self._scenario
+            share, blocked = self["los_probability"][index].astype(float), self["blocked"][index]
+            return Links(
+                mean_db("snr") + noise_dbm(s) - s.stations.power_dbm,
+                mean_db("sinr") - s.blockage_loss_db * blocked,
+                active & (share > 0.5),
+                active & blocked,
+            )
+
+
+def _whole_lanes(count: int) -> int:
+    return -(-count // LANES) * LANES

@@ -1,90 +1,207 @@
-"""The path loss models, as coefficients for the propagation kernel.
+"""Path loss and line of sight: the formulas, and a stage for each model.
 
-With D the 3D distance in metres, every model has the form
-
-    LoS  = max(near_db + near_slope lg D, far_db + far_slope lg D)
-    NLoS = nlos_db + nlos_slope lg D, and for the 3GPP models at least the LoS loss
-
-The two LoS lines of TR 38.901 cross at its breakpoint, so their maximum is its formula.
+The 3GPP formulas are those of TR 38.901, Tables 7.4.1-1 and 7.4.2-1. `lg_d` is lg of the 3D
+distance in metres, `lg_fc` lg of the carrier in GHz, and `bs_m` and `ut_m` are the heights.
 """
 
+import math
 from typing import Any, NamedTuple
 
-import numpy as np
+from mmq_gym.engine.compiled import inlined, routine
+from mmq_gym.engine.draws import episode_key, stream_key, uniform
+from mmq_gym.engine.lanes import (
+    Lanes,
+    all_lanes,
+    count_lanes,
+    floor,
+    maximum,
+    minimum,
+    sqrt,
+    to_f32,
+    where,
+)
+from mmq_gym.engine.stages import Stage
+from mmq_gym.engine.vector_math import decay, lg, normal_quantile
+from mmq_gym.network.area import map_cell
+from mmq_gym.network.geometry import changed_ues, distance_m2
+from mmq_gym.network.state import ENVIRONMENT, LOS, PER_SLOT, Network, stage
 
-from mmq_gym.arrays import Floats
-from mmq_gym.network.state import ALWAYS_LOS, GEOMETRIC, PER_SLOT
-from mmq_gym.scenarios import Scenario
+LOG_DISTANCE, UMI, UMA, OWN, MAP = range(5)
 
 _LIGHT_SPEED_MPS = 299_792_458.0
+_ALMOST_ONE = 1 - 2.0**-23
 
 
-class _Urban(NamedTuple):
-    """One column of TR 38.901's Tables 7.4.1-1, 7.4.2-1 and 7.5-6, for UEs below 13 m."""
-
-    los_db: float
-    near_slope: float
-    nlos_db: float
-    nlos_slope: float
-    nlos_carrier_slope: float
-    nlos_db_per_ue_metre: float
-    los_decay_m: float
-    shadowing_db: tuple[float, float]
-    shadowing_m: tuple[float, float]
+@inlined
+def umi_los_loss_db(lg_d: Lanes, lg_fc: float, bs_m: float, ut_m: Lanes, break_m: Lanes) -> Lanes:
+    """PL1 before the breakpoint and PL2 after it, which is where PL2 becomes the greater."""
+    bend = lg(break_m * break_m + (bs_m - ut_m) * (bs_m - ut_m))
+    return maximum(32.4 + 20 * lg_fc + 21 * lg_d, 32.4 + 20 * lg_fc + 40 * lg_d - 9.5 * bend)
 
 
-_3GPP = {
-    "umi": _Urban(32.4, 21.0, 22.4, 35.3, 21.3, 0.3, 36.0, (4.0, 7.82), (10.0, 13.0)),
-    "uma": _Urban(28.0, 22.0, 13.54, 39.08, 20.0, 0.6, 63.0, (4.0, 6.0), (37.0, 50.0)),
+@inlined
+def umi_nlos_loss_db(lg_d: Lanes, lg_fc: float, ut_m: Lanes) -> Lanes:
+    return 22.4 + 21.3 * lg_fc + 35.3 * lg_d - 0.3 * (ut_m - 1.5)
+
+
+@inlined
+def uma_los_loss_db(lg_d: Lanes, lg_fc: float, bs_m: float, ut_m: Lanes, break_m: Lanes) -> Lanes:
+    bend = lg(break_m * break_m + (bs_m - ut_m) * (bs_m - ut_m))
+    return maximum(28.0 + 20 * lg_fc + 22 * lg_d, 28.0 + 20 * lg_fc + 40 * lg_d - 9 * bend)
+
+
+@inlined
+def uma_nlos_loss_db(lg_d: Lanes, lg_fc: float, ut_m: Lanes) -> Lanes:
+    return 13.54 + 20 * lg_fc + 39.08 * lg_d - 0.6 * (ut_m - 1.5)
+
+
+@inlined
+def breakpoint_m(carrier_hz: float, bs_m: float, ut_m: Lanes, environment_m: Lanes) -> Lanes:
+    return (bs_m - environment_m) * (ut_m - environment_m) * (4 * carrier_hz / _LIGHT_SPEED_MPS)
+
+
+@inlined
+def los_chance(outdoor_m: Lanes, decay_m: float) -> Lanes:
+    """18/d + exp(-d / decay) × (1 - 18/d), and 1 within 18 m."""
+    distance_m = maximum(outdoor_m, 18)
+    return 18 / distance_m + decay(distance_m, decay_m) * (1 - 18 / distance_m)
+
+
+@inlined
+def uma_height_term(distance_m: Lanes, ut_m: Lanes) -> Lanes:
+    """C = ((h - 13) / 10)^1.5 × 5/4 × (d / 100)³ × exp(-d / 150), above 13 m and beyond 18 m."""
+    above, d = maximum(ut_m - 13, 0) / 10, distance_m / 100
+    return where(
+        distance_m > 18, above * sqrt(above) * 1.25 * d * d * d * decay(distance_m, 150), 0.0
+    )
+
+
+@inlined
+def _umi_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    station, ut_m = net.stations[n], net.ue_height_m[ues]
+    outdoor_m = sqrt(net.ground_m2[station.site, ues]) - net.depth_m[ues]
+    break_m = breakpoint_m(station.carrier_hz, station.height_m, ut_m, 1.0)
+    los_db = umi_los_loss_db(lg_d, station.lg_carrier_ghz, station.height_m, ut_m, break_m)
+    nlos_db = maximum(los_db, umi_nlos_loss_db(lg_d, station.lg_carrier_ghz, ut_m))
+    return los_db, nlos_db, _in_sight(net, n, ues, los_chance(outdoor_m, 36))
+
+
+@inlined
+def _uma_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    station, ut_m = net.stations[n], net.ue_height_m[ues]
+    ground_m = sqrt(net.ground_m2[station.site, ues])
+    chance, environment_m = los_chance(ground_m - net.depth_m[ues], 63), all_lanes(1.0)
+    if count_lanes(ut_m > 13):
+        chance *= 1 + uma_height_term(ground_m - net.depth_m[ues], ut_m)
+        # 1 m with probability 1 / (1 + C), or else one of 12, 15, ..., h - 1.5.
+        key, site = episode_key(net.clock, ENVIRONMENT), station.site
+        low = uniform(key, 2 * site, ues) * (1 + uma_height_term(ground_m, ut_m)) < 1
+        raised_m = 12 + 3 * floor(uniform(key, 2 * site + 1, ues) * floor((ut_m - 10.5) / 3))
+        environment_m = where(low, 1.0, raised_m)
+    break_m = breakpoint_m(station.carrier_hz, station.height_m, ut_m, environment_m)
+    los_db = uma_los_loss_db(lg_d, station.lg_carrier_ghz, station.height_m, ut_m, break_m)
+    nlos_db = maximum(los_db, uma_nlos_loss_db(lg_d, station.lg_carrier_ghz, ut_m))
+    return los_db, nlos_db, _in_sight(net, n, ues, chance)
+
+
+@inlined
+def _log_distance_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    station = net.stations[n]
+    los_db = station.loss_at_1m_db + 10 * station.los_exponent * lg_d
+    nlos_db = station.loss_at_1m_db + 10 * station.nlos_exponent * lg_d
+    return los_db, nlos_db, _lasting_probability(net, n, ues)
+
+
+@inlined
+def _own_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    given = net.own_los_probability[n, ues]
+    probability = where(given < 0, _lasting_probability(net, n, ues), given)
+    return net.own_los_loss_db[n, ues], net.own_nlos_loss_db[n, ues], probability
+
+
+@inlined
+def _map_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    site, cell = net.sites[net.stations[n].site].map_site, net.map_cell[ues]
+    loss_db = where(cell < 0, math.inf, net.map_loss_db[site, maximum(cell, 0)])
+    return loss_db, loss_db, to_f32((cell >= 0) & net.map_los[site, maximum(cell, 0)])
+
+
+@inlined
+def _in_sight(net: Network, n: int, ues: Lanes, chance: Lanes) -> Lanes:
+    """1 where the site's LoS field lies below the quantile of `chance`, and else 0."""
+    limit = normal_quantile(minimum(chance, _ALMOST_ONE))
+    return to_f32((net.los_field[net.stations[n].site, ues] < limit) | (chance >= 1))
+
+
+@inlined
+def _lasting_probability(net: Network, n: int, ues: Lanes) -> Lanes:
+    """The paper's ρ: uniform for a new UE's mmW links, and then kept. µW links have 1."""
+    config, site = net.config, net.stations[n].site
+    if net.sites[site].los_model != PER_SLOT:
+        return all_lanes(1.0)
+    low, high = to_f32(config.los_probability_low), to_f32(config.los_probability_high)
+    drawn = low + (high - low) * uniform(stream_key(net.clock, LOS), site, ues)
+    return where(net.moved_m[ues] == math.inf, drawn, net.los_probability[n, ues])
+
+
+@routine
+def _apply(net: Network, model: int, link: Any) -> None:
+    """Keep what `link` gives for each link of a model: LoS loss, NLoS loss and LoS probability."""
+    for n in range(len(net.stations)):
+        if net.stations[n].path_loss == model:
+            for ues in changed_ues(net):
+                lg_d = maximum(0.5 * lg(distance_m2(net, n, ues)), 0)  # at least 1 m
+                los_db, nlos_db, probability = link(net, n, ues, lg_d)
+                net.los_loss_db[n, ues], net.nlos_loss_db[n, ues] = los_db, nlos_db
+                net.los_probability[n, ues] = probability
+
+
+@stage
+def log_distance(net: Network) -> None:
+    _apply(net, LOG_DISTANCE, _log_distance_link)
+
+
+@stage
+def umi(net: Network) -> None:
+    _apply(net, UMI, _umi_link)
+
+
+@stage
+def uma(net: Network) -> None:
+    _apply(net, UMA, _uma_link)
+
+
+@stage
+def own(net: Network) -> None:
+    _apply(net, OWN, _own_link)
+
+
+@stage
+def radio_map(net: Network) -> None:
+    for ues in changed_ues(net):
+        net.map_cell[ues] = map_cell(net.config, net.ue_x_m[ues], net.ue_y_m[ues])
+    _apply(net, MAP, _map_link)
+
+
+class Model(NamedTuple):
+    """With `shadowing_db`, a link is LoS or NLoS for a whole frame; without, it is as in the paper.
+
+    Attributes:
+        shadowing_db: σ in LoS, in NLoS and indoors.
+        shadowing_m: the correlation distances of those three (Table 7.5-6).
+    """
+
+    number: int
+    stage: Stage
+    shadowing_db: tuple[float, float, float] | None = None
+    shadowing_m: tuple[float, float, float] = (10.0, 10.0, 10.0)
+
+
+# By the names in the settings `mmw_path_loss` and `muw_path_loss`.
+MODELS = {
+    "log-distance": Model(LOG_DISTANCE, log_distance),
+    "umi": Model(UMI, umi, (4.0, 7.82, 7.0), (10.0, 13.0, 7.0)),
+    "uma": Model(UMA, uma, (4.0, 6.0, 7.0), (37.0, 50.0, 7.0)),
+    "own": Model(OWN, own),
+    "map": Model(MAP, radio_map, (0.0, 0.0, 0.0)),
 }
-
-
-def coefficients(scenario: Scenario, band: str, height_m: Floats) -> dict[str, Any]:
-    """The propagation fields of `state.STATION` for the stations of `band`, "mmw" or "muw"."""
-    model = getattr(scenario, f"{band}_path_loss")
-    if model in _3GPP:
-        carrier_hz = getattr(scenario, f"{band}_carrier_hz")
-        fields = _urban(_3GPP[model], carrier_hz, height_m, scenario.ue_height_m)
-        spreads, distances = _3GPP[model].shadowing_db, _3GPP[model].shadowing_m
-    else:
-        fields = _log_distance(scenario, band) | {"own_loss": callable(model)}
-        spreads, distances = (5.2, 7.6) if band == "mmw" else (10.0, 10.0), (10.0, 10.0)
-    for state, spread, distance in zip(("los", "nlos"), spreads, distances, strict=True):
-        given = getattr(
-            scenario, f"mmw_{state}_shadowing_db" if band == "mmw" else "muw_shadowing_db"
-        )
-        fields[f"{state}_shadowing_db"] = spread if given is None else given
-        fields[f"{state}_shadowing_m"] = scenario.shadowing_distance_m or distance
-    return fields
-
-
-def _log_distance(scenario: Scenario, band: str) -> dict[str, Any]:
-    mmw = band == "mmw"
-    at_1m_db = scenario.mmw_loss_at_1m_db if mmw else scenario.muw_loss_at_1m_db
-    return {
-        "los_model": PER_SLOT if mmw else ALWAYS_LOS,
-        "near_db": at_1m_db,
-        "near_slope": 10 * (scenario.mmw_los_exponent if mmw else scenario.muw_exponent),
-        "far_db": -np.inf,
-        "nlos_db": at_1m_db,
-        "nlos_slope": 10 * scenario.mmw_nlos_exponent,
-    }
-
-
-def _urban(model: _Urban, carrier_hz: float, height_m: Floats, ue_m: float) -> dict[str, Any]:
-    lg_carrier = np.log10(carrier_hz / 1e9)
-    breakpoint_m = 4 * (height_m - 1) * (ue_m - 1) * carrier_hz / _LIGHT_SPEED_MPS
-    lg_breakpoint = np.log10(np.hypot(breakpoint_m, height_m - ue_m))
-    near_db = model.los_db + 20 * lg_carrier
-    return {
-        "los_model": GEOMETRIC,
-        "near_db": near_db,
-        "near_slope": model.near_slope,
-        "far_db": near_db - (40 - model.near_slope) * lg_breakpoint,
-        "far_slope": 40.0,
-        "nlos_db": model.nlos_db
-        + model.nlos_carrier_slope * lg_carrier
-        - model.nlos_db_per_ue_metre * (ue_m - 1.5),
-        "nlos_slope": model.nlos_slope,
-        "los_decay_m": model.los_decay_m,
-    }

@@ -6,7 +6,8 @@ import numpy as np
 
 from mmq_gym.arrays import Bools, Floats, Ints
 from mmq_gym.network.networks import Networks
-from mmq_gym.scenarios import Scenario
+from mmq_gym.network.state import OUTDOORS
+from mmq_gym.scenarios import Scenario, hexagons
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,26 +20,50 @@ class Snapshot:
     loads: Ints  # (N,)
     min_quota: Ints  # (N,)
     ue_position_m: Floats  # (active, 2)
-    serving: Ints  # (active,) -1 for a UE that has just appeared
+    serving: Ints  # (active,) -1 for a UE that has just appeared, or has no link
     blocked: Bools  # (active,) a person blocks the serving link
     out_of_sight: Bools  # (active,) the serving link is mmW, and more often NLoS than LoS
     sum_rate_bps: float
     reward: float
+    link_end_m: Floats  # (active, 2) the serving site, or with wrap-around its nearest image
+    indoors: Bools  # (active,)
+    down: Bools  # (N,) the cell has failed
+    backlog_bits: Floats  # (active,)
+    utilisation: Floats  # (N,)
 
     @staticmethod
     def of(networks: Networks, index: int = 0) -> "Snapshot":
-        ues = np.flatnonzero(networks["active"][index])
-        serving = networks["serving"][index][ues]
-        on_mmw = (serving >= 0) & (serving < networks.scenario.num_mmw)
-        return Snapshot(
-            networks.scenario,
-            int(networks["clock"]["frame"][index]),
-            networks.station_position_m()[index],
-            networks["loads"][index].copy(),
-            networks["min_quota"][index].copy(),
-            networks.ue_position_m()[index][ues],
-            serving,
-            on_mmw & networks["blocked"][index][ues, serving],
-            on_mmw & (networks["los_probability"][index][ues, serving] < 0.5),
-            *networks["outcome"][["sum_rate_bps", "reward"]][index].item(),
-        )
+        with networks.lock:
+            scenario, ues = networks.scenario, np.flatnonzero(networks["active"][index])
+            serving = networks["serving"][index][ues]
+            on_mmw = (serving >= 0) & (serving < scenario.num_mmw)
+            stations_m, ues_m = (
+                networks.station_position_m()[index],
+                networks.ue_position_m()[index][ues],
+            )
+            return Snapshot(
+                scenario,
+                int(networks["clock"]["frame"][index]),
+                stations_m,
+                networks["loads"][index].copy(),
+                networks["min_quota"][index].copy(),
+                ues_m,
+                serving,
+                on_mmw & networks["blocked"][index][ues, serving],
+                on_mmw & (networks["los_probability"][index][ues, serving] < 0.5),
+                float(networks["outcome"]["sum_rate_bps"][index]),
+                float(networks["outcome"]["reward"][index]),
+                _nearest_images(scenario, stations_m[serving], ues_m),
+                networks["walls"][index][ues] != OUTDOORS,
+                networks["down"][index].copy(),
+                networks["backlog_bits"][index][ues],
+                networks["utilisation"][index].copy(),
+            )
+
+
+def _nearest_images(scenario: Scenario, sites_m: Floats, ues_m: Floats) -> Floats:
+    if not scenario.wraps:
+        return sites_m
+    corners_m = hexagons.corners_m(scenario.hex_rings or 0, scenario.site_distance_m)
+    images_m = sites_m + np.vstack([[0, 0], corners_m + np.roll(corners_m, 1, axis=0)])[:, None]
+    return images_m[np.linalg.norm(images_m - ues_m, axis=-1).argmin(axis=0), np.arange(len(ues_m))]

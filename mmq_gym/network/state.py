@@ -1,128 +1,229 @@
 """The arrays that hold one network.
 
-In shapes, N is stations (mmW first), M is UE places and C is crowds. M is `num_ues` rounded up to
-a whole number of vector lanes; the extra places are never active. Links are stored (N, M), so
-that loops over UEs vectorise.
+In shapes, N is stations (cells, mmW first), S sites, M UE places and C crowds. M is `num_ues`
+rounded up to whole lanes; the extra places are never active. Links are stored (N, M), so that
+neighbouring UEs fill the lanes.
 """
 
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from mmq_gym.engine.handle import Fields, Schema, record
+from mmq_gym.engine.stages import Stage
 
-LANES = 8
+# In annotations: the attributes of a Network are the names in this file.
+Network = Any
 
-# Values of the config's `estimator`, `preference`, `mobility` and `objective`, and of a
-# station's `los_model`.
+# The choices that config and the tables hold as numbers. Names of settings are in their order.
 SERVING, AS_PRINTED, KNOWN = range(3)
 RATE, SINR, RSSI = range(3)
-STILL, WAYPOINT, GAUSS_MARKOV, TRACKS = range(4)
-SUM_RATE, PROPORTIONAL_FAIR, REQUIRED_RATE, OWN_OBJECTIVE = range(4)
+SUM_RATE, PROPORTIONAL_FAIR, REQUIRED_RATE, DELAY, OWN_OBJECTIVE = range(5)
+OMNI, SECTOR, BEAMS = range(3)
+DISC, HEXAGON, STREETS = range(3)
 ALWAYS_LOS, PER_SLOT, GEOMETRIC = range(3)
+OUTDOORS, LOW_LOSS, HIGH_LOSS = range(3)
 
+# Random streams. Their numbers are part of what a seed means: add new ones at the end.
+SITES, APPEAR, MOVE, CROWDS, LEAVE, ARRIVE, SAMPLE, LOS_SHADOWING, NLOS_SHADOWING = range(9)
+LOS, BLOCKAGE, WINDOW, SLOTS, SEARCH, BUILDINGS, REDRAW, ENVIRONMENT, TURNS = range(9, 18)
+ERRORS, FILES, FAILURES = range(18, 21)
 
-def _record(**names_by_type: str) -> np.dtype[Any]:
-    fields = [(name, kind) for kind, names in names_by_type.items() for name in names.split()]
-    return np.dtype(fields, align=True)
-
-
-CONFIG = _record(
-    i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference mobility objective
-        initial_ues fixed_sites links_change blockage""",
-    f8="""radius_m centre_x_m centre_y_m frame_s los_smoothing los_probability_low
-        los_probability_high los_distance_m blockage_gain block_chance clear_chance vehicle_share
-        walker_speed_mps vehicle_speed_mps memory speed_spread heading_spread_rad
+# A name here is a setting, or is worked out in constants.py.
+CONFIG = record(
+    i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference objective link_rate
+        initial_ues area wraps roams blockage by_slot paths_may_lack all_links_change
+        sector_elements beam_rows beam_columns fewest_floors most_floors map_rows map_columns""",
+    f8="""radius_m centre_x_m centre_y_m image_x_m image_y_m min_distance_m ue_height_m
+        indoor_share high_loss_share beam_gain map_west_m map_south_m map_width_m map_depth_m
+        frame_s los_smoothing los_probability_low los_probability_high los_distance_m
+        blockage_gain block_chance clear_chance measurement_weight measurement_error_db
+        vehicle_share walker_speed_mps vehicle_speed_mps memory speed_spread heading_spread_rad
         arrivals_per_frame leave_chance steady_ues crowd_share crowd_radius_m
-        crowd_gather_radius_m crowd_speed_mps latest_track_start_s hysteresis_gain handover_kept
-        band_switch_kept ping_pong_frames balance_weight required_rate_bps outage_rate_bps
-        total_bandwidth_hz bias_limit_db floor_rate_bps floor_weight""",
+        crowd_gather_radius_m crowd_speed_mps latest_track_start_s failure_chance repair_chance
+        file_rate_hz file_bytes file_size_spread file_timeout_s stream_share stream_rate_bps
+        stream_packet_s stream_budget_s q_out q_in t310_s reestablishment_s hysteresis_gain
+        handover_kept band_switch_kept ping_pong_frames balance_weight required_rate_bps
+        floor_rate_bps floor_weight outage_rate_bps total_bandwidth_hz bias_limit_db""",
 )
-
-# Mean path loss is `intercept + slope * lg(distance)`; see path_loss.py for how they combine.
-STATION = _record(
-    f8="site_x_m site_y_m bandwidth_hz",
-    f4="""rise_m budget_db rssi_scale_mw near_db near_slope far_db far_slope nlos_db nlos_slope
-        los_decay_m los_shadowing_db nlos_shadowing_db los_shadowing_m nlos_shadowing_m""",
-    i4="los_model own_loss",
+SITE = record(
+    f8="x_m y_m",  # NaN where each episode draws them
+    f4="""los_shadowing_db nlos_shadowing_db indoor_shadowing_db los_shadowing_m nlos_shadowing_m
+        indoor_shadowing_m""",
+    i4="los_model map_site",
 )
-
-CLOCK = _record(u8="seed", i8="episode frame num_active", f8="track_start_s")
-
-# What the last frame gave, in the order of `info`.
-OUTCOME = _record(
-    f8="reward rate_term balance_term floor_term sum_rate_bps outage_share",
-    i8="load_difference handovers ping_pongs quota_shortfall active_ues",
+STATION = record(
+    f8="bandwidth_hz carrier_hz lg_carrier_ghz height_m loss_at_1m_db los_exponent nlos_exponent",
+    f4="""budget_db rssi_scale_mw facing_east facing_north tilt_sine low_loss_wall_db
+        high_loss_wall_db""",
+    i4="site antenna path_loss is_mmw",
 )
+OUTAGE = record(i8="station", f8="start_s end_s")
+STEP = record(i8="address phases first_frame_only")
 
-MOVER = _record(
-    f8="x_m y_m target_x_m target_y_m speed_mps heading_rad speed_drift heading_drift",
+# The links of the UEs from `first_changed` up to `last_changed` are recomputed in this frame.
+CLOCK = record(
+    u8="seed", i8="episode frame num_active first_changed last_changed", f8="track_start_s"
+)
+MOVER = record(
+    f8="""x_m y_m last_x_m last_y_m target_x_m target_y_m
+        speed_mps heading_rad speed_drift heading_drift""",
     i8="crowd",
 )
+# A UE's files or packets. Those from `head` up to `tail` wait. Each one's size and arrival follow
+# from `key`, so a queue of any length takes this much memory.
+QUEUE = record(
+    u8="key",
+    i8="head tail is_stream",
+    f8="head_s tail_s head_bits left_bits silent_until_s weak_s upt_sum_bps",
+)
 
-# name: (dtype, shape). One copy serves the whole batch.
-SHARED: dict[str, tuple[Any, str]] = {
+# What the last frame gave, in the order of `info`.
+OUTCOME = record(
+    f8="reward rate_term balance_term sum_rate_bps outage_share",
+    i8="load_difference handovers ping_pongs quota_shortfall active_ues",
+    float64="floor_term",
+)
+TRAFFIC = record(
+    f8="offered_bits served_bits dropped_bits file_delay_sum_s",
+    i8="files_done files_dropped link_failures",
+    float64="delay_cost_s",
+)
+# An episode's totals.
+BOOKS = record(f8="files dropped unfinished delay_s packets lost_packets ues upt_bps")
+
+SHARED: Fields = {
     "config": (CONFIG, ""),
+    "program": (STEP, "P"),  # the stages, in order
+    "sites": (SITE, "S"),
     "stations": (STATION, "N"),
+    "station_carrier": ("i4", "N"),  # -1 for a cell that meets noise alone
     "max_quota": ("i4", "N"),
-    "efficiency_floor": ("f4", "N"),  # exp(c_th) on µW stations, else -inf
+    "efficiency_floor": ("f4", "N"),  # no quota forces a UE onto a link below this
     "listed_x_m": ("f8", "R"),  # rows of the user or track file
     "listed_y_m": ("f8", "R"),
     "listed_time_s": ("f8", "R"),
+    "gap_after": ("?", "R"),  # the UE is absent until its next sample
     "track_starts": ("i8", "T"),
+    "outages": (OUTAGE, "O"),
+    "map_loss_db": ("f4", "YG"),  # Y is the map's sites, and G its grid cells, row by row
+    "map_los": ("?", "YG"),
+    "walkable": ("?", "G"),
+    "street_cells": ("i4", "W"),  # the walkable grid cells
 }
 
-# One copy per network.
-OWN: dict[str, tuple[Any, str]] = {
+# One copy for each network.
+OWN: Fields = {
     # The world, which no action changes.
     "clock": (CLOCK, ""),
-    "station_x_m": ("f8", "N"),
-    "station_y_m": ("f8", "N"),
+    "site_x_m": ("f8", "S"),
+    "site_y_m": ("f8", "S"),
+    "broken": ("?", "N"),  # by a random failure
+    "down": ("?", "N"),  # by that, or by a scheduled one
     "crowds": (MOVER, "C"),
     "movers": (MOVER, "M"),  # a crowd member's target is its place relative to the crowd
     "active": ("?", "M"),
     "fresh": ("?", "M"),  # appeared in this frame
+    "was_fresh": ("?", "M"),  # in the one before
     "ue_x_m": ("f8", "M"),  # where the links were last computed
     "ue_y_m": ("f8", "M"),
-    "los_shadowing": ("f4", "NM"),  # standard normal
-    "nlos_shadowing": ("f4", "NM"),
-    "los_field": ("f4", "NM"),  # standard normal; decides the 3GPP LoS state
+    "ue_height_m": ("f4", "M"),
+    "walls": ("i4", "M"),  # OUTDOORS, LOW_LOSS or HIGH_LOSS
+    "depth_m": ("f4", "M"),  # from the wall
+    "wall_noise": ("f4", "M"),  # standard normal
+    # The true links.
+    "los_shadowing": ("f4", "SM"),  # standard normal
+    "nlos_shadowing": ("f4", "SM"),
+    "los_field": ("f4", "SM"),  # standard normal; decides the 3GPP LoS state
     "own_los_loss_db": ("f4", "NM"),  # from the user's path loss function
     "own_nlos_loss_db": ("f4", "NM"),
+    "own_los_probability": ("f4", "NM"),  # negative if it gives none
     "los_probability": ("f4", "NM"),
-    "los_sinr": ("f4", "NM"),  # linear, without blockage; both are equal on µW links
-    "nlos_sinr": ("f4", "NM"),
-    "muw_power": ("f8", "M"),  # total µW power at the UE, over the noise
     "blocked": ("?", "NM"),
-    # What policies may know.
+    "los_snr": ("f4", "NM"),  # received power over noise, without blockage; 0 for no path
+    "nlos_snr": ("f4", "NM"),  # both are those of the present state on µW links
+    "stray_gain": ("f4", "NM"),  # the mean beam's gain over the best one's
+    "inr": ("f4", "NM"),  # the same ratio for the cell as an interferer, at full power
+    "los_sinr": ("f4", "NM"),  # with every interferer at full power
+    "nlos_sinr": ("f4", "NM"),
+    "queues": (QUEUE, "M"),
+    # What policies may know. The four seen ratios are the true ones if measurements are exact.
+    "seen_los_snr": ("f4", "NM"),
+    "seen_nlos_snr": ("f4", "NM"),
+    "seen_los_sinr": ("f4", "NM"),
+    "seen_nlos_sinr": ("f4", "NM"),
     "los_estimate": ("f4", "NM"),
     "seen_blocked": ("?", "NM"),
     "efficiency": ("f4", "NM"),  # expected bit/s/Hz
-    "metric": ("f4", "NM"),  # what UEs rank by, linear; the same array as efficiency for "rate"
+    "metric": ("f4", "NM"),  # what UEs rank by, linear; 0 for no path
+    "backlog_bits": ("f8", "M"),
+    "utilisation": ("f8", "N"),  # the share of the last frame in which the cell sent
+    "mean_utilisation": ("f8", "N"),  # over about a second
     # An association that is proposed but not yet used.
     "quota": ("i4", "N"),
-    "gain": ("f4", "N"),  # linear bias
+    "gain": ("f4", "L"),  # linear bias; L is N + 1 in whole lanes
     "requested": ("i4", "M"),
-    "chosen": ("i4", "M"),
+    "chosen": ("i4", "M"),  # -1 for a UE that is inactive, or has no path
     "chosen_loads": ("i4", "N"),
-    # The last frame that was transmitted.
+    # The last frame that was transmitted, which policies may know too.
     "action": ("f4", "A"),  # A is 2N
     "min_quota": ("i4", "N"),
+    "present": ("?", "M"),  # was active
     "association": ("i4", "M"),
     "loads": ("i4", "N"),
+    "link_sinr": ("f4", "M"),  # on the serving link, under the real load
+    "link_efficiency": ("f4", "M"),
     "rate_bps": ("f8", "M"),
     "outcome": (OUTCOME, ""),
-    "serving": ("i4", "M"),  # association, less the UEs that have left since
+    "traffic": (TRAFFIC, ""),
+    "serving": ("i4", "M"),  # association, less the UEs that have left or lost their link since
     "left_station": ("i4", "M"),
     "left_frame": ("i4", "M"),
+    # The episode so far. Of the two rows (B), the second counts what is still open too.
+    "departed": (TRAFFIC, ""),  # what UEs left behind, for the next frame's `traffic`
+    "books": (BOOKS, "B"),
+    "delay_counts": ("i4", "BH"),  # histograms; see books.py
+    "upt_counts": ("i4", "BH"),
 }
 
-# One copy per thread, which stays in its cache. Nothing here outlasts a stage. K is SCRATCH_ROWS.
-SCRATCH: dict[str, tuple[Any, str]] = {
+# One copy for each thread, which stays in its cache.
+SCRATCH: Fields = {
+    # Handed on within a phase: one stage writes each, and later ones read it.
+    "moved_m": ("f4", "M"),  # since the last frame; inf for a new UE
+    "east_m": ("f4", "SM"),  # from the site, or from its nearest image
+    "north_m": ("f4", "SM"),
+    "ground_m2": ("f4", "SM"),  # that distance, squared
+    "los_loss_db": ("f4", "NM"),  # inf for no path
+    "nlos_loss_db": ("f4", "NM"),
+    "antenna_db": ("f4", "NM"),
+    "link_los_sinr": ("f4", "M"),  # on the serving link, with blockage
+    "link_nlos_sinr": ("f4", "M"),
+    "link_los_share": ("f4", "M"),  # of this frame's slots
+    "features": ("f4", "FL"),
+    "observation": ("f4", "V"),
+    # Used within one stage.
+    "carrier_inr": ("f8", "KM"),  # K is carriers
+    "seen_inr": ("f4", "NM"),
+    "map_cell": ("i4", "M"),
     "score": ("f4", "NM"),
-    "ue_floats": ("f4", "KM"),
-    "ue_ints": ("i4", "KM"),
-    "ue_keys": ("u4", "M"),
+    "best": ("f4", "BM"),  # a row for each band
+    "first": ("i4", "BM"),
+    "reachable": ("?", "M"),
+    "order": ("i4", "M"),
+    "spare": ("i4", "M"),
+    "noise": ("f4", "BM"),
     "expected_rate_bps": ("f8", "M"),
-    "station_floats": ("f8", "N"),
-    "station_ints": ("i4", "N"),
+    "finish_times": ("f8", "M"),
+    "timer_times": ("f8", "M"),
+    "finish_tree": ("i4", "D"),  # D is 2M
+    "timer_tree": ("i4", "D"),
+    "station_floats": ("f8", "L"),
+    "station_ints": ("i4", "L"),
 }
-SCRATCH_ROWS = 9
+
+SCHEMA = Schema("Network", SHARED, OWN, SCRATCH)
+network_at = SCHEMA.opener()
+
+
+def stage(function: Callable[[Network], None]) -> Stage:
+    """Mark one step of a frame. envs/program.py puts it in its place."""
+    return Stage(SCHEMA.type, function)

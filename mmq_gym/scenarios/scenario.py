@@ -1,46 +1,78 @@
 """The validated, frozen description of a network."""
 
+from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError
 
 from mmq_gym.arrays import Floats
-from mmq_gym.errors import InputError, unknown_name
-from mmq_gym.scenarios.layout import FILE_SETTINGS, STATION_COLUMNS, Layout, read_layout
-from mmq_gym.scenarios.settings import MAX_LINKS, MAX_STATIONS_PER_BAND, MAX_UES, Settings
-
-_USUAL_HEIGHT_M = {"umi": 10.0, "uma": 25.0}
-
-
-class SettingError(InputError):
-    """An error that belongs to one setting, so that a file's reader can name the line."""
-
-    def __init__(self, message: str, setting: str = "") -> None:
-        super().__init__(message)
-        self.setting = setting
+from mmq_gym.data.radio_map import RadioMap
+from mmq_gym.scenarios import hexagons, rules
+from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout, read_layout
+from mmq_gym.scenarios.setting_errors import SettingError, explain
+from mmq_gym.scenarios.settings import Settings
+from mmq_gym.scenarios.stations import Stations, build_stations, station_counts
+from mmq_gym.scenarios.switches import warn_of_idle_settings
 
 
 class Scenario(Settings):
     """A network, its dynamics and its reward. docs/settings.md lists the arguments."""
 
     _layout: Layout = PrivateAttr()
+    _map: RadioMap | None = PrivateAttr()
+    _stations: Stations = PrivateAttr()
+    _checked: dict[str, Any] = PrivateAttr(default_factory=dict)
 
-    def __init__(self, _layout: Layout | None = None, /, **settings: Any) -> None:
+    def __init__(
+        self,
+        _layout: Layout | None = None,
+        _map: RadioMap | None = None,
+        _chosen: Collection[str] | None = None,
+        /,
+        **settings: Any,
+    ) -> None:
+        """`_chosen` names the settings that the user has just given, if that is not all."""
         try:
             super().__init__(**settings)
         except ValidationError as error:
             raise explain(error, settings, Settings, "setting") from None
+        rules.check_sources(self)
         self._layout = _layout or read_layout(self)
-        self._take_sizes_from_files()
-        self._check_sizes()
-        self._check_stations()
-        self._check_dynamics()
+        self._map = _map or _read_map(self.radio_map)
+        self._take_sizes()
+        rules.check_sizes(self)
+        self._stations = build_stations(self, self._layout, self._map)
+        rules.check_models(self)
+        self._checked = dict(self.__dict__)
+        warn_of_idle_settings(self, settings if _chosen is None else _chosen)
+
+    def __eq__(self, other: object) -> bool:
+        if not (
+            isinstance(other, Scenario) and (self.layout, self.map) == (other.layout, other.map)
+        ):
+            return False
+        return all(_same(value, getattr(other, name)) for name, value in self)
+
+    def __hash__(self) -> int:
+        return hash((self.num_ues, self.num_mmw, self.num_muw, self.radius_m))
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some settings changed."""
-        same_files = changes.keys().isdisjoint(FILE_SETTINGS)
-        return Scenario(self._layout if same_files else None, **{**self.given(), **changes})
+        base = self.validated()
+        layout = base._layout if changes.keys().isdisjoint(FILE_SETTINGS) else None
+        radio_map = None if "radio_map" in changes else base._map
+        return Scenario(layout, radio_map, changes, **base.given() | changes)
+
+    def validated(self) -> "Scenario":
+        """This one; or, after pydantic's `model_copy` or `model_construct`, a checked one."""
+        checked, values = self._checked, self.__dict__
+        changed = {n: v for n, v in values.items() if n not in checked or not _same(v, checked[n])}
+        if not changed:
+            return self
+        settings = self.given() | changed if checked else self.given()
+        return Scenario(None, None, changed.keys() & settings.keys(), **settings)
 
     def given(self) -> dict[str, Any]:
         """The settings that were passed, as opposed to defaults and what files imply."""
@@ -49,6 +81,16 @@ class Scenario(Settings):
     @property
     def layout(self) -> Layout:
         return self._layout
+
+    @property
+    def map(self) -> RadioMap | None:
+        """`radio_map`, loaded."""
+        return self._map
+
+    @property
+    def stations(self) -> Stations:
+        """The tables of cells and of their sites."""
+        return self._stations
 
     @property
     def num_stations(self) -> int:
@@ -87,139 +129,60 @@ class Scenario(Settings):
 
     @property
     def is_still(self) -> bool:
-        """Whether the UEs and their mean link qualities stay the same for a whole episode."""
-        return not (self.moves or self.has_churn or self.blockage)
+        """Whether the UEs, their demand and their links stay the same for a whole episode."""
+        changes = self.moves or self.has_churn or self.blockage or self.cells_fail
+        return not (changes or self.has_traffic) and self.measures_exactly
+
+    @property
+    def has_traffic(self) -> bool:
+        return self.traffic != "full-buffer"
+
+    @property
+    def cells_fail(self) -> bool:
+        return bool(self.cell_outages or self.cell_failure_rate_hz)
+
+    @property
+    def measures_exactly(self) -> bool:
+        return not (self.measurement_lag_s or self.measurement_error_db)
+
+    @property
+    def wraps(self) -> bool:
+        return self.hex_rings is not None and self.wrap_around
 
     def per_station(self, column: str) -> Floats:
-        """(N,) power_dbm, bandwidth_hz, height_m or max_quota; a site file's column comes first."""
-        if column in self._layout.station_columns:
-            return self._layout.station_columns[column].astype(float)
-        if column == "max_quota":
-            quota = self.num_ues if self.max_quota is None else self.max_quota
-            return self._spread("max_quota", quota, self.num_stations)
-        bands = []
-        for band, count in (("mmw", self.num_mmw), ("muw", self.num_muw)):
-            value = getattr(self, f"{band}_{column}")
-            if value is None:
-                value = _USUAL_HEIGHT_M.get(getattr(self, f"{band}_path_loss"), self.ue_height_m)
-            bands.append(self._spread(f"{band}_{column}", value, count))
-        return np.concatenate(bands)
+        """(N,) a column of `stations`, such as power_dbm, bandwidth_hz, height_m or max_quota."""
+        return getattr(self._stations, column).astype(float)
 
-    @staticmethod
-    def _spread(name: str, value: Any, count: int) -> Floats:
-        if isinstance(value, tuple) and len(value) != count:
-            raise SettingError(
-                f"{name} lists {len(value)} values for {count} stations; give one value, or one "
-                "per station",
-                name,
-            )
-        return np.broadcast_to(np.asarray(value, dtype=float), count).copy()
-
-    def _take_sizes_from_files(self) -> None:
+    def _take_sizes(self) -> None:
+        """Fill in the settings that files, a map or a grid decide."""
         layout, given = self._layout, self.model_fields_set
-        fixed: dict[str, Any] = {}
-        if layout.station_position_m is not None:
-            fixed["num_mmw"] = layout.num_mmw
-            fixed["num_muw"] = len(layout.station_position_m) - layout.num_mmw
+        fixed: dict[str, Any] = station_counts(self, layout, self._map)
         if layout.tracks is not None:
             fixed["num_ues"] = len(layout.tracks.names)
         rows = layout.user_position_m
         if rows is not None and ("num_ues" not in given or self.num_ues > len(rows)):
             fixed["num_ues"] = len(rows)
-        if layout.reach_m is not None:
+        if self._map is not None:
+            west, east, south, north = self._map.extent_m
+            fixed["radius_m"] = max(east - west, north - south) / 2
+            fixed["centre_m"] = (west + east) / 2, (south + north) / 2
+        elif self.hex_rings is not None:
+            fixed["radius_m"] = hexagons.reach_m(self.hex_rings, self.site_distance_m)
+        elif layout.reach_m is not None:
             area = {"radius_m": layout.reach_m, "centre_m": layout.centre_m}
             fixed |= {name: value for name, value in area.items() if name not in given}
         for name, value in fixed.items():
             if name in given and getattr(self, name) != value:
+                source = "the files give" if self.hex_rings is None else "the grid gives"
                 raise SettingError(
-                    f"{name} is {getattr(self, name)} but the files give {value}; leave it out",
-                    name,
+                    f"{name} is {getattr(self, name)} but {source} {value}; leave it out", name
                 )
         self.__dict__.update(fixed)
 
-    def _check_sizes(self) -> None:
-        if self.num_stations == 0:
-            raise SettingError("there is no station; raise num_mmw or num_muw", "num_mmw")
-        links = self.num_ues * self.num_stations
-        if (
-            links > MAX_LINKS
-            or self.num_ues > MAX_UES
-            or max(self.num_mmw, self.num_muw) > MAX_STATIONS_PER_BAND
-        ):
-            raise InputError(
-                f"{self.num_ues:,} UEs and {self.num_stations:,} stations pass the limit of "
-                f"{MAX_UES:,} UEs, {MAX_STATIONS_PER_BAND:,} stations a band and {MAX_LINKS:,} "
-                "links; use fewer, or crop the files with crop_radius_m"
-            )
 
-    def _check_stations(self) -> None:
-        values = {column: self.per_station(column) for column in STATION_COLUMNS}
-        if (room := int(values["max_quota"].sum())) < self.num_ues:
-            raise SettingError(
-                f"max_quota adds up to {room} but there are {self.num_ues} UEs; raise it or lower "
-                "num_ues",
-                "max_quota",
-            )
-        low, high = self.los_probability_range
-        if low > high:
-            raise SettingError(
-                f"los_probability_range is {[low, high]}; put the lower end first",
-                "los_probability_range",
-            )
-        for band, heights in zip(
-            ("mmw", "muw"), np.split(values["height_m"], [self.num_mmw]), strict=True
-        ):
-            model = getattr(self, f"{band}_path_loss")
-            if model in _USUAL_HEIGHT_M and not (1 < self.ue_height_m < 13 and all(heights > 1)):
-                raise SettingError(
-                    f"{model} needs stations above 1 m and UEs between 1 and 13 m; change "
-                    f"{band}_height_m or ue_height_m",
-                    f"{band}_path_loss",
-                )
-
-    def _check_dynamics(self) -> None:
-        if (self.initial_ues or 0) > self.num_ues:
-            raise SettingError(
-                f"initial_ues is {self.initial_ues} but num_ues is {self.num_ues}; lower it or "
-                "raise num_ues",
-                "initial_ues",
-            )
-        spells = ["mean_stay_s", *(["blockage_duration_s", "clear_duration_s"] * self.blockage)]
-        for name in spells:
-            if (getattr(self, name) or np.inf) < self.frame_s:
-                raise SettingError(
-                    f"{name} is {getattr(self, name)}, less than a frame of {self.frame_s} s; "
-                    "raise it or lower frame_s",
-                    name,
-                )
-        for name in ("handover_interruption_s", "band_switch_interruption_s"):
-            if (getattr(self, name) or 0) > self.frame_s:
-                raise SettingError(
-                    f"{name} is {getattr(self, name)}, more than a frame of {self.frame_s} s; "
-                    "lower it or raise frame_s",
-                    name,
-                )
-        scripted = self.mobility != "static" or self.num_crowds or self.has_churn
-        if self.tracks and (scripted or self.initial_ues is not None):
-            raise SettingError(
-                'tracks decide where UEs are and when; set mobility = "static", and remove '
-                "crowds, arrivals, mean_stay_s and initial_ues",
-                "tracks",
-            )
-        if callable(self.mobility) and self.num_crowds:
-            raise InputError("a mobility function moves every UE; set num_crowds=0")
+def _same(one: Any, other: Any) -> bool:
+    return one is other or (type(one) is type(other) and np.all(one == other).item())
 
 
-def explain(
-    error: ValidationError, settings: dict[str, Any], model: type[BaseModel], kind: str
-) -> SettingError:
-    """The first of pydantic's findings, as one sentence."""
-    findings = error.errors()
-    name = str(findings[0]["loc"][0])
-    if findings[0]["type"] == "extra_forbidden":
-        return SettingError(str(unknown_name(kind, name, model.model_fields)), name)
-    # A union reports once for each member: prefer the member that got as far as a range check.
-    own = [finding for finding in findings if finding["loc"][0] == name]
-    finding = next((f for f in own if f["type"].startswith(("greater", "less"))), own[0])
-    rule = finding["msg"].replace("Input should", "it must").removeprefix("Value error, ")
-    return SettingError(f"{name} is {settings[name]!r:.80}; {rule}", name)
+def _read_map(source: Path | RadioMap | None) -> RadioMap | None:
+    return RadioMap.load(source) if isinstance(source, Path) else source

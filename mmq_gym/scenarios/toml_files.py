@@ -7,19 +7,25 @@ from typing import Any
 
 from mmq_gym.data.text import read_text
 from mmq_gym.errors import InputError, unknown_name
-from mmq_gym.scenarios.scenario import Scenario, SettingError
+from mmq_gym.scenarios.scenario import Scenario
+from mmq_gym.scenarios.setting_errors import SettingError
 from mmq_gym.scenarios.settings import GROUPS, Settings
 
-FORMAT_VERSION = 1
+# Version 2 adds settings, and changes none, so version 1 is read as it stands.
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 4 * 2**20
-PRESETS = ("paper", "urban", "hotspot", "campus", "paper-floor")
+PRESETS = ("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic")
 
 ScenarioLike = str | Path | Scenario
 
 _PRESET_FOLDER = Path(__file__).parent / "presets"
-# The settings that name a file, and those of a preset which that file takes over.
+_PATHS = ("sites", "users", "tracks", "radio_map")
+_PLACING = ("num_mmw", "num_muw", "hex_rings", "sites", "radio_map")
+# The settings of a preset that another source of sites or of UEs takes over.
 _TAKEN_OVER = {
-    "sites": ("num_mmw", "num_muw"),
+    "sites": _PLACING,
+    "radio_map": (*_PLACING, "indoor_share"),
+    "hex_rings": ("num_muw", "sites", "radio_map"),
     "users": ("num_ues", "tracks"),
     "tracks": (
         "num_ues",
@@ -37,14 +43,14 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
     if "preset" in overrides:
         raise InputError("preset is a key of scenario files; here, give its name as the scenario")
     if isinstance(scenario, Scenario):
-        return scenario.replace(**overrides) if overrides else scenario
+        return scenario.replace(**overrides) if overrides else scenario.validated()
     path = _locate(scenario)
     text = read_text(path, MAX_FILE_BYTES)
     try:
-        settings = _settings(path, text)
-        return Scenario(
-            **_on_top(settings, overrides) if scenario in PRESETS else settings | overrides
-        )
+        preset, own = _settings(path, text)
+        if scenario in PRESETS:
+            preset, own = _on_top(preset, own), {}
+        return Scenario(None, None, own | overrides, **_on_top(preset, own | overrides))
     except SettingError as error:
         if error.setting in overrides or scenario in PRESETS:
             raise
@@ -72,6 +78,9 @@ def scenario_text(given: dict[str, Any], title: str) -> str:
             setting = f"# {name} ="
         else:
             written = tomlkit.item(value.as_posix() if isinstance(value, Path) else value)
+            if isinstance(value, dict):
+                written = tomlkit.inline_table()
+                written.update(value)
             setting = f"{'' if name in given else '# '}{name} = {written.as_string()}"
         lines.append(f"{setting:<38}  # {field.description}")
     return "\n".join(lines) + "\n"
@@ -90,8 +99,8 @@ def _locate(scenario: str | Path) -> Path:
     return path
 
 
-def _settings(path: Path, text: str) -> dict[str, Any]:
-    """The file's settings on top of its preset's, with paths made absolute."""
+def _settings(path: Path, text: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings of the file's preset, and its own with paths made absolute."""
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -103,30 +112,35 @@ def _settings(path: Path, text: str) -> dict[str, Any]:
     if len(settings) < len(table):
         raise InputError(f"{path} has a setting twice, in different letter case; keep one")
     version = settings.pop("format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise SettingError(
-            f"format_version is {version!r} but this mmq-gym reads {FORMAT_VERSION}; upgrade it",
+            f"format_version is {version!r} but this mmq-gym reads up to {FORMAT_VERSION}; "
+            "upgrade it",
             "format_version",
         )
     for key, value in settings.items():
-        if isinstance(value, str) and key in _TAKEN_OVER:
+        if isinstance(value, str) and key in _PATHS:
             file = Path(value.strip().replace("\\", "/")).expanduser()
             settings[key] = (path.parent / file).resolve()
         elif isinstance(value, str):
             settings[key] = value.strip().lower()
     if "preset" not in settings:
-        return settings
+        return {}, settings
     preset = settings.pop("preset")
     if preset not in PRESETS:
         raise SettingError(str(unknown_name("preset", preset, PRESETS)), "preset")
-    return _on_top(load_scenario(preset).given(), settings)
+    return load_scenario(preset).given(), settings
 
 
 def _on_top(preset: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
     dropped = {
         name
         for key, names in _TAKEN_OVER.items()
-        if settings.get(key)
+        if settings.get(key) is not None
         for name in (*names, "radius_m")
     }
+    if settings.get("hex_band") == "mmw" and "num_muw" in dropped:
+        dropped ^= {"num_mmw", "num_muw"}
+    if settings.get("site_cells"):
+        dropped |= {"mmw_sectors", "muw_sectors"}
     return {name: value for name, value in preset.items() if name not in dropped} | settings

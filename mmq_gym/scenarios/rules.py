@@ -1,0 +1,159 @@
+"""The rules that hold between a scenario's settings."""
+
+from typing import Any
+
+import numpy as np
+
+from mmq_gym.errors import InputError, warn
+from mmq_gym.scenarios.setting_errors import SettingError
+from mmq_gym.scenarios.settings import MAX_LINKS, MAX_STATIONS_PER_BAND, MAX_UES
+from mmq_gym.scenarios.stations import BANDS, path_loss_name
+
+MAX_FILES_A_FRAME = 10_000_000
+# Beyond this share of the site distance, too little of the area is left for UEs.
+_MOST_MIN_DISTANCE = 0.3
+
+
+def check_sources(s: Any) -> None:
+    """Before any file is read: only one thing may place the sites."""
+    given = [name for name in ("sites", "radio_map", "hex_rings") if getattr(s, name) is not None]
+    if len(given) > 1:
+        raise SettingError(
+            f"{given[0]} and {given[1]} both place the sites; keep one of them", given[1]
+        )
+
+
+def check_sizes(s: Any) -> None:
+    if s.num_stations == 0:
+        raise SettingError("there is no station; raise num_mmw or num_muw", "num_mmw")
+    if (
+        s.num_ues * s.num_stations > MAX_LINKS
+        or s.num_ues > MAX_UES
+        or max(s.num_mmw, s.num_muw) > MAX_STATIONS_PER_BAND
+    ):
+        raise InputError(
+            f"{s.num_ues:,} UEs and {s.num_stations:,} stations pass the limit of "
+            f"{MAX_UES:,} UEs, {MAX_STATIONS_PER_BAND:,} stations a band and {MAX_LINKS:,} "
+            "links; use fewer, or crop the files with crop_radius_m"
+        )
+
+
+def check_models(s: Any) -> None:
+    for check in (_check_stations, _check_places, _check_dynamics, _check_traffic, _check_outages):
+        check(s)
+
+
+def _check_stations(s: Any) -> None:
+    if (room := int(s.stations.max_quota.sum())) < s.num_ues:
+        raise SettingError(
+            f"max_quota adds up to {room} but there are {s.num_ues} UEs; raise it or lower num_ues",
+            "max_quota",
+        )
+    for name in ("los_probability_range", "building_floors"):
+        low, high = getattr(s, name)
+        if low > high:
+            raise SettingError(f"{name} is {[low, high]}; put the lower end first", name)
+    for band, heights in zip(BANDS, np.split(s.stations.height_m, [s.num_mmw]), strict=True):
+        model = path_loss_name(s, band)
+        if model in ("umi", "uma") and not (1 < s.ue_height_m < 13 and all(heights > 1)):
+            raise SettingError(
+                f"{model} needs stations above 1 m and UEs between 1 and 13 m; change "
+                f"{band}_height_m or ue_height_m",
+                f"{band}_path_loss",
+            )
+
+
+def _check_places(s: Any) -> None:
+    most_m = _MOST_MIN_DISTANCE * s.site_distance_m
+    if s.hex_rings is not None and s.min_distance_m > most_m:
+        raise SettingError(
+            f"min_distance_m is {s.min_distance_m:g}; with sites {s.site_distance_m:g} m apart it "
+            f"must be at most {most_m:g}",
+            "min_distance_m",
+        )
+    if s.map is not None and s.indoor_share:
+        raise SettingError(
+            f"indoor_share is {s.indoor_share:g}, but a radio map holds only streets; make it 0",
+            "indoor_share",
+        )
+
+
+def _check_dynamics(s: Any) -> None:
+    if (s.initial_ues or 0) > s.num_ues:
+        raise SettingError(
+            f"initial_ues is {s.initial_ues} but num_ues is {s.num_ues}; lower it or raise num_ues",
+            "initial_ues",
+        )
+    spells = ["mean_stay_s", *(["blockage_duration_s", "clear_duration_s"] * s.blockage)]
+    for name in spells:
+        if (getattr(s, name) or np.inf) < s.frame_s:
+            raise SettingError(
+                f"{name} is {getattr(s, name)}, less than a frame of {s.frame_s} s; "
+                "raise it or lower frame_s",
+                name,
+            )
+    for name in ("handover_interruption_s", "band_switch_interruption_s"):
+        if (getattr(s, name) or 0) > s.frame_s:
+            raise SettingError(
+                f"{name} is {getattr(s, name)}, more than a frame of {s.frame_s} s; "
+                "lower it or raise frame_s",
+                name,
+            )
+    scripted = s.mobility != "static" or s.num_crowds or s.has_churn
+    if s.tracks and (scripted or s.initial_ues is not None):
+        raise SettingError(
+            'tracks decide where UEs are and when; set mobility = "static", and remove '
+            "crowds, arrivals, mean_stay_s and initial_ues",
+            "tracks",
+        )
+    if callable(s.mobility) and s.num_crowds:
+        raise InputError("a mobility function moves every UE; set num_crowds=0")
+
+
+def _check_traffic(s: Any) -> None:
+    if not s.has_traffic:
+        if s.objective == "delay":
+            raise SettingError(
+                'objective is "delay", but full buffers have none; set traffic="ftp3", or choose '
+                "another objective",
+                "objective",
+            )
+        return
+    if s.objective in ("proportional-fair", "required-rate") or s.floor_weight:
+        name = "floor_weight" if s.floor_weight else "objective"
+        raise SettingError(
+            f"{name} is {getattr(s, name)!r}, which judges each UE's rate, but under traffic a UE "
+            'without data has none; use objective="delay" or "sum-rate", with floor_weight=0',
+            name,
+        )
+    if s.q_in_db < s.q_out_db:
+        raise SettingError(f"q_in_db is {s.q_in_db:g}; it must be at least q_out_db", "q_in_db")
+    rate_hz = max(s.file_rate_hz, bool(s.stream_share) / s.stream_packet_s)
+    if (count := s.num_ues * s.frame_s * rate_hz) > MAX_FILES_A_FRAME:
+        raise SettingError(
+            f"{count:,.0f} files or packets would arrive in a frame, against a limit of "
+            f"{MAX_FILES_A_FRAME:,}; lower file_rate_hz or frame_s, or raise stream_packet_s",
+            "file_rate_hz",
+        )
+
+
+def _check_outages(s: Any) -> None:
+    frame_starts_s = np.arange(s.episode_frames if s.cell_outages else 0) * s.frame_s + 1e-9
+    for station, start_s, end_s in s.cell_outages:
+        if station >= s.num_stations:
+            raise SettingError(
+                f"cell_outages names station {station}; stations run from 0 to "
+                f"{s.num_stations - 1}, mmW first",
+                "cell_outages",
+            )
+        if end_s <= start_s:
+            raise SettingError(
+                f"cell_outages has {[station, start_s, end_s]}; write [station, from, until], "
+                "with the later time last",
+                "cell_outages",
+            )
+        if not ((start_s <= frame_starts_s) & (frame_starts_s < end_s)).any():
+            warn(
+                f"the outage {[station, start_s, end_s]} has no effect: no frame of the "
+                f"{s.episode_frames * s.frame_s:g} s episode starts within it"
+            )

@@ -1,0 +1,105 @@
+"""Which settings belong to a model that can be off, so that none is ignored in silence."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from mmq_gym.errors import warn
+from mmq_gym.scenarios.settings import Settings
+from mmq_gym.scenarios.stations import BANDS, path_loss_name
+
+# The settings, whether they have an effect, and what that takes.
+Switch = tuple[str, Any, str]
+
+
+def idle_settings(s: Any) -> dict[str, str]:
+    """The settings that have no effect in this scenario, and what each needs."""
+    switches = (*_radio(s), *(x for band in BANDS for x in _band(s, band)), *_rest(s))
+    return {name: needs for names, on, needs in switches if not on for name in names.split()}
+
+
+def warn_of_idle_settings(s: Any, chosen: Collection[str]) -> None:
+    changed = [n for n in chosen if _differs(getattr(s, n), Settings.model_fields[n].default)]
+    idle = idle_settings(s) if changed else {}
+    for name in changed:
+        if name in idle:
+            warn(f"{name} has no effect here: it needs {idle[name]}")
+
+
+def _differs(value: Any, default: Any) -> bool:
+    return type(value) is not type(default) or value != default
+
+
+def _models(s: Any) -> dict[str, str]:
+    return {band: path_loss_name(s, band) for band in BANDS if getattr(s, f"num_{band}")}
+
+
+def _radio(s: Any) -> Iterator[Switch]:
+    models, antennas = _models(s), set(s.stations.antenna)
+    urban, grid = {"umi", "uma"} & set(models.values()), s.hex_rings is not None
+    by_slot, shadowed = models.get("mmw") in ("log-distance", "own"), s.map is None
+    drawn = s.users is None and s.tracks is None
+    yield "hex_band site_distance_m wrap_around min_distance_m", grid, "hex_rings"
+    yield "min_distance_m", drawn or not grid, "UEs that are drawn, not listed"
+    yield "sector_elements", "sector" in antennas, 'a "sector" antenna'
+    yield "beam_rows beam_columns beam_gain_db", "beams" in antennas, 'a "beams" antenna'
+    yield "antenna_gain_db", "omni" in s.stations.antenna[: s.num_mmw], 'an "omni" mmW antenna'
+    yield "mmw_interference", s.num_mmw > 1, "two mmW stations"
+    yield "los_probability_range slots_per_frame", by_slot, "log-distance or your own mmW path loss"
+    yield "los_distance_m", urban, 'the "umi" or "uma" path loss'
+    yield "shadowing_model shadowing_distance_m", shadowed, "shadowing, which a radio map lacks"
+    fields = s.moves or s.shadowing_model == "position"
+    yield "shadowing_distance_m los_distance_m", fields, 'movement or shadowing_model="position"'
+    yield "high_loss_share building_floors", s.indoor_share, "indoor_share above 0"
+    yield "blockage_duration_s clear_duration_s blockage_loss_db", s.blockage, "blockage=True"
+    yield "blockage los_estimator los_smoothing sweep_frames", s.num_mmw, "mmW stations"
+    yield "los_smoothing sweep_frames", s.los_estimator != "known", "an estimated LoS"
+    yield "c_th", s.num_muw, "µW stations"
+
+
+def _band(s: Any, band: str) -> Iterator[Switch]:
+    def named(names: str) -> str:
+        return " ".join(f"{band}_{name}" for name in names.split())
+
+    model, cells = path_loss_name(s, band), s.stations.is_mmw == (band == "mmw")
+    states = ("los_", "nlos_") if band == "mmw" else ("",)
+    exponents, spreads = (" ".join(x + end for x in states) for end in ("exponent", "shadowing_db"))
+    yield named(f"loss_at_1m_db {exponents}"), model == "log-distance", "log-distance path loss"
+    yield named(f"path_loss {spreads} height_m"), model != "map", "a scenario with no radio_map"
+    yield (
+        named("azimuth_deg tilt_deg"),
+        "omni" not in s.stations.antenna[cells],
+        "a directed antenna",
+    )
+    used = model in ("umi", "uma") or s.indoor_share or len(set(s.stations.carrier[cells])) > 1
+    yield named("carrier_hz"), used, '"umi", "uma", indoor UEs, or a list of several carriers'
+    one = getattr(s, f"{band}_carriers") is None
+    yield named("carrier_hz bandwidth_hz"), one, f"{band}_carriers to be unset"
+    for column in s.layout.station_columns:
+        yield column if column == "max_quota" else named(column), False, f"sites with no {column}"
+    own = [name for name in Settings.model_fields if name.startswith(f"{band}_")]
+    own = [name for name in own if name not in ("mmw_share", "mmw_radios")]
+    yield " ".join(own), cells.any(), f"num_{band} above 0"
+
+
+def _rest(s: Any) -> Iterator[Switch]:
+    roams = s.mobility in ("waypoint", "gauss-markov")
+    yield "vehicle_share", roams, 'mobility "waypoint" or "gauss-markov"'
+    yield "vehicle_speed_mps", roams and s.vehicle_share, "moving UEs and vehicle_share above 0"
+    walks = s.num_crowds or (roams and (s.vehicle_share < 1 or s.indoor_share))
+    yield "walker_speed_mps", walks, "UEs that walk"
+    drifts = s.mobility == "gauss-markov"
+    yield "memory_s speed_spread heading_spread_rad", drifts, 'mobility="gauss-markov"'
+    crowds = "crowd_share crowd_radius_m crowd_gather_radius_m crowd_speed_mps"
+    yield crowds, s.num_crowds, "num_crowds above 0"
+    yield "random_track_start", s.tracks is not None, "tracks"
+    unplaced = s.layout.user_position_m is None and s.tracks is None
+    area = unplaced or roams or s.num_crowds or s.sites is None
+    yield "radius_m centre_m", area, "sites or UEs that are drawn"
+    yield "required_rate_bps", s.objective == "required-rate", 'objective="required-rate"'
+    yield "floor_rate_bps", s.floor_weight, "floor_weight above 0"
+    yield "cell_repair_s", s.cell_failure_rate_hz, "cell_failure_rate_hz above 0"
+    streams, files = "stream_rate_bps stream_packet_s stream_budget_s", "file_rate_hz file_bytes"
+    yield streams, s.stream_share, "stream_share above 0"
+    yield f"{files} file_size_spread", s.stream_share < 1, "stream_share below 1"
+    rest = "file_size_spread file_timeout_s stream_share q_out_db q_in_db t310_s reestablishment_s"
+    yield f"{streams} {files} {rest}", s.has_traffic, 'traffic="ftp3"'
