@@ -18,7 +18,7 @@ def idle_settings(s: Any) -> dict[str, str]:
 
 
 def warn_of_idle_settings(s: Any, chosen: Collection[str]) -> None:
-    changed = [n for n in chosen if _differs(getattr(s, n), Settings.model_fields[n].default)]
+    changed = [n for n in chosen if _differs(getattr(s, n), type(s).model_fields[n].default)]
     idle = idle_settings(s) if changed else {}
     for name in changed:
         if name in idle:
@@ -92,9 +92,6 @@ def _rest(s: Any) -> Iterator[Switch]:
     crowds = "crowd_share crowd_radius_m crowd_gather_radius_m crowd_speed_mps"
     yield crowds, s.num_crowds, "num_crowds above 0"
     yield "random_track_start", s.tracks is not None, "tracks"
-    unplaced = s.layout.user_position_m is None and s.tracks is None
-    area = unplaced or roams or s.num_crowds or s.sites is None
-    yield "radius_m centre_m", area, "sites or UEs that are drawn"
     yield "required_rate_bps", s.objective == "required-rate", 'objective="required-rate"'
     yield "floor_rate_bps", s.floor_weight, "floor_weight above 0"
     yield "cell_repair_s", s.cell_failure_rate_hz, "cell_failure_rate_hz above 0"

@@ -48,7 +48,7 @@ def test_radios_assign_bands_and_a_crop_is_counted():
         ("radius_m = 1,5", "not valid TOML.*line 1"),
         ("num_ues = true", "not a true-or-false"),
         ("num_ues = 1\nNUM_UES = 2", "twice"),
-        ("format_version = 2", "upgrade"),
+        ("format_version = 3", "upgrade"),
         ('preset = "urbane"', "did you mean 'urban'"),
         ('sites = "data/sites.csv"', "has no band column"),
         ('sites = "none.csv"', "none.csv"),
