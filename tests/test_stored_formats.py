@@ -1,34 +1,76 @@
-"""Files that earlier versions wrote still open whole. tests/stored has a folder a version."""
+"""Files that earlier versions wrote still open whole.
 
+tests/stored has a folder for each release, with samples of the formats that it added or changed.
+"""
+
+import json
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT
 
 from mmq_gym import evaluate, load_scenario, resume
-from mmq_gym.evaluation.results import Results
+from mmq_gym.evaluation.results import Results, plain
+from mmq_gym.evaluation.sweeps import Sweep, sweep
 from mmq_gym.learning.agent_files import read_agent
 from mmq_gym.learning.settings import read_settings
 
-
-@pytest.fixture(
-    autouse=True, params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name
-)
-def stored(request, in_empty_folder):
-    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+STORED = ROOT / "tests/stored"
 
 
-@pytest.mark.parametrize("scenario", ["town.toml", "run/scenario.toml"])
+def each(pattern):
+    """Run a test on a copy of every sample with this name."""
+    paths = sorted(path.relative_to(STORED) for path in STORED.glob(f"*/{pattern}"))
+    assert paths, pattern
+    return pytest.mark.parametrize("path", paths, ids=Path.as_posix)
+
+
+@pytest.fixture(autouse=True)
+def stored(in_empty_folder):
+    shutil.copytree(STORED, ".", dirs_exist_ok=True)
+
+
+@each("*/results.json")
+def test_stored_results_open_whole_and_are_saved_again(path):
+    then, results = json.loads(path.read_bytes()), Results.load(path.parent)
+    assert (results.scenario_hash is None) == (then.pop("format_version") == 1)
+    now = json.loads(results.save("again").with_name("results.json").read_bytes())
+    assert len(now["summary"]) == len(then["summary"])
+    for row, old in zip(now["summary"], then.pop("summary"), strict=True):
+        assert row == pytest.approx(old)
+    assert then.items() <= now.items()
+
+
+@each("*/sweep.json")
+def test_a_stored_sweep_opens_with_each_point(path):
+    swept, then = Sweep.load(path.parent), json.loads(path.read_bytes())
+    assert (swept.over, swept.notes) == (then["over"], then["notes"])
+    for point, name in zip(swept.points, then["points"], strict=True):
+        saved = json.loads((path.parent / "points" / name / "results.json").read_bytes())
+        assert plain(vars(point.records["mmq"])) == saved["records"]["mmq"]
+
+
+def test_a_stored_sweep_resumes_without_playing_a_point_again(monkeypatch):
+    monkeypatch.setattr("mmq_gym.evaluation.sweeps._point", None)
+    monkeypatch.setattr("mmq_gym.plots.report.sweep_plots", lambda _: [])
+    then = Sweep.load("2/sweep").summary()
+    now = sweep(["mmq", "1/run"], "1/town.toml", {"frame_s": [0.1, 0.2]}, episodes=2, out="2/sweep")
+    np.testing.assert_equal(now.summary(), then)
+
+
+@pytest.mark.parametrize("scenario", ["1/town.toml", "1/run/scenario.toml"])
 def test_a_stored_agent_and_scenario_give_the_stored_results(scenario):
-    then, now = Results.load("evaluation"), evaluate(["run", "mmq"], scenario, episodes=3)
+    then = Results.load("1/evaluation")
+    now = evaluate({"run": "1/run", "mmq": "mmq"}, scenario, episodes=3)
     for label in ("run", "mmq"):
         assert now.samples(label) == pytest.approx(then.samples(label), rel=1e-4)
-    assert then.save("again").exists()
 
 
 def test_a_stored_run_resumes_with_its_settings():
-    resume("run", steps=128)
-    origin = read_agent("run").origin
+    resume("1/run", steps=128)
+    origin, settings = read_agent("1/run").origin, read_settings("1/training.toml")
     assert [row["steps"] for row in origin["curve"]] == [0, 64, 128, 192]
-    assert (read_settings("training.toml") | {"steps": 128}).items() <= origin["settings"].items()
-    assert load_scenario("run/scenario.toml").layout == load_scenario("town.toml").layout
+    assert (settings | {"steps": 128}).items() <= origin["settings"].items()
+    assert load_scenario("1/run/scenario.toml").layout == load_scenario("1/town.toml").layout

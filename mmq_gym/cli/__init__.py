@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mmq_gym import __version__
-from mmq_gym.cli import evaluating, scenario_files, sweeping, training
+from mmq_gym.cli import evaluating, maps, scenario_files, sweeping, training
 from mmq_gym.errors import InputError, MissingExtraError
 from mmq_gym.printing import spell_out_unprintable
 
@@ -26,6 +26,7 @@ app.command()(evaluating.render)
 app.command()(evaluating.paper)
 app.command()(evaluating.leaderboard)
 app.add_typer(scenario_files.app, name="scenario")
+app.add_typer(maps.app, name="map")
 
 
 def _print_version(wanted: bool) -> None:

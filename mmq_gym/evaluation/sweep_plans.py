@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym import baselines
+from mmq_gym import __version__, baselines
 from mmq_gym.errors import InputError, warn
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.evaluation.sweep_files import POINTS_FOLDER, SWEEP_FILE, read_record, write_record
@@ -60,7 +60,8 @@ def claim_folder(
         episodes = {name: one if _same(one, probe(name)) else None for name, one in firsts.items()}
         for old in (folder / SWEEP_FILE, *folder.glob(f"{POINTS_FOLDER}/*/results.json")):
             old.unlink(missing_ok=True)
-        write_record(path, _KIND, {"plan": plan, "point": point, "episodes": episodes})
+        content = {"mmq-gym": __version__, "plan": plan, "point": point, "episodes": episodes}
+        write_record(path, _KIND, content)
         return
     for name, value in json.loads(json.dumps(plain(plan))).items():
         if stored["plan"].get(name) != value:
@@ -72,6 +73,11 @@ def claim_folder(
         raise InputError(
             f"{folder} holds a sweep of another scenario, or one whose first point this one "
             f"lacks; {_WAY_OUT}"
+        )
+    if stored.get("mmq-gym") != __version__:
+        warn(
+            f"mmq-gym {stored.get('mmq-gym')} started {folder}, and {__version__} may tune the "
+            "baselines otherwise; for points of one version, start again in another folder"
         )
     for name in probed:
         if (then := stored["episodes"].get(name)) is None:
@@ -85,4 +91,4 @@ def claim_folder(
 
 def _same(one: list[Any], other: list[Any]) -> bool:
     first, second = np.array(one, float), np.array(other, float)
-    return len(one) == len(other) and np.allclose(first, second, 1e-6, 0, equal_nan=True)
+    return len(one) == len(other) and np.allclose(first, second, 1e-4, 0, equal_nan=True)

@@ -2,16 +2,17 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mmq_gym import __version__, baselines
+from mmq_gym import baselines
 from mmq_gym.errors import InputError, InputWarning, unknown_name, warn, whole_number
-from mmq_gym.evaluation.compare import evaluate
+from mmq_gym.evaluation.compare import evaluate, refuse_near_misses
 from mmq_gym.evaluation.entrants import entrants_from
+from mmq_gym.evaluation.playing import OwnMetrics, check_metrics
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.evaluation.sweep_files import Sweep, point_file
 from mmq_gym.evaluation.sweep_plans import claim_folder
@@ -43,7 +44,7 @@ def sweep(
     seed: int = DEFAULT_EVALUATION_SEED,
     reference: str | None = None,
     bound_episodes: int = 0,
-    metrics: Mapping[str, Callable[..., Any]] | None = None,
+    metrics: OwnMetrics | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     ray: str | None = None,
@@ -62,6 +63,8 @@ def sweep(
         overwrite: start again in `out`, whatever it holds.
         ray: a Ray cluster's address, to spread the tuning and the episodes over.
     """
+    refuse_near_misses(sweep, settings)
+    check_metrics(metrics)
     axes = _axes(over, settings)
     wheres = combinations(axes)
     scenarios, notes = _scenarios(scenario, settings, wheres)
@@ -72,8 +75,8 @@ def sweep(
     if reference not in policies:
         raise unknown_name("reference", reference, policies)
     episodes = whole_number("episodes", episodes, 1)
-    shared: dict[str, Any] = {"seed": whole_number("seed", seed, 0, MAX_EVALUATION_SEED)}
-    shared |= {} if metrics is None else {"metrics": metrics}
+    seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
+    shared: dict[str, Any] = {"seed": seed, "metrics": metrics}
     options = shared | {"episodes": episodes, "reference": reference}
     options["bound_episodes"] = whole_number("bound_episodes", bound_episodes, 0, episodes)
     run_tasks([], ray)  # an unreachable cluster is reported before a folder is made
@@ -86,7 +89,7 @@ def sweep(
                 k: policy if isinstance(policy, str) else None for k, policy in policies.items()
             }
             plan = options | {"policies": [*names.items()], "metrics": [*(metrics or ())]}
-            plan |= {"swept settings": [*axes], "mmq-gym": __version__}
+            plan["swept settings"] = [*axes]
             one_episode = partial(evaluate, episodes=1, **shared)
             points = dict(zip(hashes, scenarios, strict=True))
             claim_folder(Path(out), plan, policies, points, one_episode, overwrite)

@@ -102,6 +102,14 @@ def test_a_folder_of_another_sweep_is_not_resumed(played):
     assert played == [6, 8, 6, 8]
 
 
+def test_own_metrics_are_swept_and_an_edited_one_is_not_resumed(played):
+    options = FIXED | {"over": {"num_ues": [3, 7]}, "out": "out"}
+    swept = sweep("mmq", metrics={"ues": lambda frame: len(frame.ue_rate_bps)}, **options)
+    assert swept.tables()[-1].rows == [["mmq", "3.000 ± 0.000", "7.000 ± 0.000"]]
+    with pytest.raises(InputError, match="a metric has changed"):
+        sweep("mmq", metrics={"ues": lambda frame: 1}, **options)
+
+
 def test_a_policy_that_does_not_repeat_is_resumed_with_a_warning(played):
     rng = np.random.default_rng(0)
     policies = {"noisy": lambda _: rng.uniform(-1, 1, 8)}
@@ -155,6 +163,7 @@ def test_a_saved_sweep_has_every_file_and_keeps_labels_as_text():
         ({"over": {"num_ues": [5, -1]}}, "num_ues is -1"),
         ({"over": {"num_ues": [5]}, "reference": "a3"}, "unknown reference"),
         ({"over": {"num_ues": [5]}, "episodes": 0}, "episodes is 0"),
+        ({"over": {"num_ues": [5]}, "n_episodes": 5}, "did you mean 'episodes'"),
     ],
 )
 def test_bad_input_is_named_before_any_work(options, message):
