@@ -1,7 +1,5 @@
 """The commands that play policies: evaluate, render, paper and leaderboard."""
 
-import contextlib
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -11,14 +9,13 @@ from mmq_gym.cli.options import (
     OutOption,
     OverwriteOption,
     RayOption,
+    ScenarioOption,
     SetOption,
     parse_settings,
-    run_scenario,
     scenario_source,
     unused_path,
     whole,
 )
-from mmq_gym.errors import InputError, warn
 from mmq_gym.files import require_writable
 from mmq_gym.seeds import DEFAULT_EVALUATION_SEED
 
@@ -28,10 +25,6 @@ PoliciesArgument = Annotated[
     list[str] | None,
     typer.Argument(help=f"{_POLICIES}; by default a shipped agent and the usual baselines."),
 ]
-PlayedScenarioOption = Annotated[
-    str | None,
-    typer.Option(help="A preset's name, a TOML file or a run's folder; by default paper."),
-]
 EpisodesOption = Annotated[int, whole("Networks that every policy meets.")]
 SeedOption = Annotated[int, whole("The first episode's seed.")]
 ReferenceOption = Annotated[
@@ -40,30 +33,9 @@ ReferenceOption = Annotated[
 BoundOption = Annotated[int, whole("Give the gap to the upper bound, on this many episodes.")]
 
 
-def played_scenario(scenario: str | None, policies: list[str]) -> str:
-    """The scenario to load. With none given, warn of each run that was trained on another."""
-    from mmq_gym.baselines import BASELINES
-    from mmq_gym.scenarios import load_scenario
-    from mmq_gym.scenarios.identity import scenario_hash
-
-    if scenario is not None:
-        return scenario_source(scenario)
-    for policy in policies:
-        if policy in BASELINES or (file := run_scenario(policy)) is None:
-            continue
-        with contextlib.suppress(InputError):  # an agent can be played without its scenario
-            if scenario_hash(load_scenario(file)) == scenario_hash(load_scenario("paper")):
-                continue
-        warn(
-            f"playing the scenario paper, but {policy} was trained on another; for that one, add "
-            f"--scenario {shlex.quote(str(file.parent))}"
-        )
-    return "paper"
-
-
 def evaluate(
     policies: PoliciesArgument = None,
-    scenario: PlayedScenarioOption = None,
+    scenario: ScenarioOption = "paper",
     changes: SetOption = None,
     episodes: EpisodesOption = 200,
     seed: SeedOption = DEFAULT_EVALUATION_SEED,
@@ -77,7 +49,7 @@ def evaluate(
     from mmq_gym.evaluation import compare
     from mmq_gym.scenarios import load_scenario
 
-    source = played_scenario(scenario, policies or [])
+    source = scenario_source(scenario)
     world = load_scenario(source, **parse_settings(changes))
     out = out or unused_path("results", "evaluate")
     require_writable(out, overwrite)
@@ -100,7 +72,7 @@ def evaluate(
 def render(
     policy: Annotated[str, typer.Argument(help=f"{_POLICIES}.")] = "mmq",
     other: Annotated[str | None, typer.Argument(help="A second policy, shown beside it.")] = None,
-    scenario: PlayedScenarioOption = None,
+    scenario: ScenarioOption = "paper",
     changes: SetOption = None,
     seed: Annotated[int, whole("The episode's seed.")] = DEFAULT_EVALUATION_SEED,
     every: Annotated[int, whole("Draw one frame in this many.")] = 1,
@@ -112,7 +84,7 @@ def render(
     from mmq_gym.scenarios import load_scenario
 
     policies = [policy, other] if other else [policy]
-    world = load_scenario(played_scenario(scenario, policies), **parse_settings(changes))
+    world = load_scenario(scenario_source(scenario), **parse_settings(changes))
     out = out or unused_path("results", "episode", ".gif")
     write_gif(out, policies, world, seed, every, overwrite)
     typer.echo(f"Wrote {out}")

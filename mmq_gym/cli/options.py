@@ -91,26 +91,21 @@ def _value(text: str) -> Any:
         return text
 
 
-def run_scenario(path: str | Path) -> Path | None:
-    """The scenario file of a run, given its folder, its agent's file or a folder of seeds."""
-    folder = Path(path).parent if Path(path).suffix == ".npz" else Path(path)
-    found = [*folder.glob("run.json"), *sorted(folder.glob("seed-*/run.json"))]
-    return found[0].with_name("scenario.toml") if found else None
-
-
 def scenario_source(scenario: str) -> str:
-    """What `--scenario` names, in the form that `load_scenario` takes."""
+    """`--scenario` as `load_scenario` takes it. A run, its agent or a folder of seeds will do."""
     from mmq_gym.scenarios import PRESETS
 
-    if scenario in PRESETS or (file := run_scenario(scenario)) is None:
+    folder = Path(scenario).parent if scenario.endswith(".npz") else Path(scenario)
+    runs = [*folder.glob("run.json"), *sorted(folder.glob("seed-*/run.json"))]
+    if scenario in PRESETS or not runs:
         return scenario
     with contextlib.suppress(ValueError, KeyError, TypeError):
-        if functions := json.loads(file.with_name("run.json").read_bytes())["functions"]:
+        if functions := json.loads(runs[0].read_bytes())["functions"]:
             warn(
                 f"{scenario} was trained with Python functions for {', '.join(functions)}, and "
                 "its folder cannot hold them, so the defaults stand in; pass them in Python"
             )
-    return str(file)
+    return str(runs[0].with_name("scenario.toml"))
 
 
 @contextlib.contextmanager

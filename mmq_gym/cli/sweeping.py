@@ -8,20 +8,20 @@ import typer
 from mmq_gym.cli.evaluating import (
     BoundOption,
     EpisodesOption,
-    PlayedScenarioOption,
     PoliciesArgument,
     ReferenceOption,
     SeedOption,
-    played_scenario,
 )
 from mmq_gym.cli.options import (
     OutOption,
     OverwriteOption,
     RayOption,
+    ScenarioOption,
     SetOption,
     parse_lists,
     parse_settings,
     resumable,
+    scenario_source,
     unused_path,
 )
 from mmq_gym.errors import InputError
@@ -34,7 +34,7 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="NAME=A,B,...", help="A setting and its values. Give one or two."),
     ] = None,
-    scenario: PlayedScenarioOption = None,
+    scenario: ScenarioOption = "paper",
     changes: SetOption = None,
     episodes: EpisodesOption = 200,
     seed: SeedOption = DEFAULT_EVALUATION_SEED,
@@ -55,7 +55,7 @@ def sweep(
     if not 1 <= len(over or []) <= 2:
         raise InputError("give --over once or twice, as in --over num_ues=20,60,100")
     axes, settings = parse_lists(over or []), parse_settings(changes)
-    source = played_scenario(scenario, policies or [])
+    source = scenario_source(scenario)
     # This also refuses a --set of what is no setting, which sweep could take for an argument.
     first = load_scenario(source, **settings | {name: values[0] for name, values in axes.items()})
     out = out or unused_path("results", "sweep")

@@ -98,11 +98,11 @@ def test_a_run_is_played_on_its_own_scenario_or_with_a_warning(run, no_plots):
     own = load_scenario("seeds/seed-0/scenario.toml")
     command = ["evaluate", "seeds/seed-0", "--episodes", "1", "--out", "out", "--overwrite"]
     assert "Played the scenario paper" in run(*command)
-    assert run.warnings[0].endswith("add --scenario seeds/seed-0")
+    assert "another scenario than it was trained on" in run.warnings[0]
     for name in ("seeds/seed-0", "seeds/seed-0/agent.npz", "seeds"):
         run(*command, "--scenario", name)
         assert Results.load("out").scenario["num_ues"] == own.num_ues != 100
-        assert not any("--scenario" in line for line in run.warnings)
+        assert not run.warnings
 
 
 def test_a_sweep_takes_numbers_words_and_lists(run, no_plots):
