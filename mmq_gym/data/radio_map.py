@@ -277,8 +277,8 @@ def _carriers(value: ArrayLike, sites: int) -> Floats:
     return carrier_hz
 
 
-def _height(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= 1e4:
+def _height(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= 1e4:
         raise InputError(f"height_m is {value!r:.40}; it must be a number from 0 to 10,000")
     return math.fabs(value)
 

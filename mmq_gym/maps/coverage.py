@@ -38,7 +38,7 @@ def summary(radio_map: RadioMap) -> str:
     for title, sites in _bands(radio_map).items():
         least_db = _least_loss_db(radio_map, sites)[walkable]
         reached = np.isfinite(least_db)
-        seen = radio_map.los[sites].any(axis=0)[walkable]
+        seen = radio_map.los[sites][:, walkable].any(axis=0)
         median = f"; median loss {np.median(least_db[reached]):.0f} dB" if reached.any() else ""
         lines.append(
             f"{title}: a path to {_share(reached.mean())} of the walkable cells, line of sight to "
