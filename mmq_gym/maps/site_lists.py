@@ -1,6 +1,5 @@
 """The sites that a user lists for tracing."""
 
-import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from mmq_gym.errors import InputError, warn
 from mmq_gym.maps.placement import antenna_height_m
 from mmq_gym.maps.sionna_scene import SionnaScene
 
-_USED = ("positions_m", "origin", "cropped", "band", "height_m")
+_NOT_KEPT = ("power_dbm", "bandwidth_hz", "max_quota")
 _FARTHEST_M = 20_000
 
 
@@ -33,11 +32,7 @@ def listed_sites(
         raise InputError(f"{path} has no band column; add one, with mmw, muw or both on each row")
     if len(sites.band) > MAX_SITES:
         raise InputError(f"{path} lists over {MAX_SITES:,} sites; keep those near the scene")
-    unused = [
-        field.name
-        for field in dataclasses.fields(sites)
-        if field.name not in _USED and getattr(sites, field.name) is not None
-    ]
+    unused = [name for name in _NOT_KEPT if getattr(sites, name) is not None] + [*sites.unused]
     if unused:
         warn(
             f"a map keeps only each site's position, height and band, so {', '.join(unused)} in "
@@ -50,13 +45,18 @@ def listed_sites(
         for name in BANDS
     }
     rows = [
-        (row, name)
+        (name, *sites.positions_m[row], heights[name][row])
         for row, listed in enumerate(sites.band)
         for name in BANDS
         if listed in (name, "both")
     ]
-    site_m = np.array([[*sites.positions_m[row], heights[name][row]] for row, name in rows])
-    return site_m, [name for _, name in rows]
+    distinct = list(dict.fromkeys(rows))
+    if len(distinct) < len(rows):
+        warn(
+            f"{path} repeats a position and band {len(rows) - len(distinct):,} times; each is "
+            "traced as one site, and the scenario gives it its sectors"
+        )
+    return np.array([row[1:] for row in distinct]), [row[0] for row in distinct]
 
 
 def check_sites(path: Path, site_m: Floats, street_m: Floats, world: SionnaScene) -> None:

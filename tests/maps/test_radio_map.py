@@ -49,7 +49,7 @@ def test_a_saved_map_holds_what_it_was_given(small, content):
 
 
 def test_a_map_of_format_1_still_opens(content):
-    stored = RadioMap.load(ROOT / "tests/maps/format-1.npz")
+    stored = RadioMap.load(ROOT / "tests/stored/2/radio-map.npz")
     assert_holds(stored, content)
 
 

@@ -14,7 +14,10 @@ from mmq_gym.maps.placement import place_sites, streets
 from mmq_gym.maps.sionna_scene import import_sionna
 from mmq_gym.maps.tracing import local_mean, trace_map
 
-pytestmark = pytest.mark.usefixtures("blocks")
+pytestmark = [
+    pytest.mark.usefixtures("blocks"),
+    pytest.mark.filterwarnings("error::mmq_gym.errors.InputWarning"),
+]
 
 
 def listed(*rows, header="x_m,y_m,band,height_m", **settings):
@@ -105,8 +108,13 @@ def test_a_wrong_site_list_is_refused(row, settings, message):
 
 
 def test_a_column_that_a_map_cannot_keep_is_warned_of():
-    with pytest.warns(InputWarning, match="power_dbm in sites.csv has no effect"):
-        listed("0,0,muw,40", header="x_m,y_m,band,power_dbm")
+    with pytest.warns(InputWarning, match="power_dbm, .*azimuth.* in sites.csv has no effect"):
+        listed("0,0,muw,40,120", header="x_m,y_m,band,power_dbm,azimuth")
+
+
+def test_rows_on_one_mast_are_one_site_a_band():
+    with pytest.warns(InputWarning, match="traced as one site"):
+        assert listed("0,0,muw,25", "0,0,both,25", "3,0,muw,25").band == ("muw", "mmw", "muw")
 
 
 @pytest.mark.parametrize(
