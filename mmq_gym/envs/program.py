@@ -103,6 +103,8 @@ def _radio(s: Scenario) -> Iterator[Stage]:
     yield from (reception.receive, reception.interfere)
     if not s.measures_exactly:
         yield measurement.filter_powers
+    if s.has_traffic:
+        yield measurement.measure_load
     yield measurement.estimate_muw_links
 
 

@@ -190,9 +190,7 @@ class Simulator(Networks):
     def _mask(self, name: str, given: Any) -> Bools:
         mask = np.asarray(given)
         if mask.shape != (self.size,):
-            raise InputError(
-                f"{name} has shape {mask.shape}; it must be {self.size} booleans"
-            )
+            raise InputError(f"{name} has shape {mask.shape}; it must be {self.size} booleans")
         return mask.astype(bool, copy=False)
 
     def _check_out(self, out: Any) -> None:

@@ -45,7 +45,10 @@ def codebook_gains(elements: int, span: float, off_centre: Lanes) -> tuple[Lanes
 
 @stage
 def aim_antennas(net: Network) -> None:
-    """A cell with beams serves a UE on the best one, and interferes with the mean of all."""
+    """A cell with beams serves a UE on the best one, and interferes with the mean of all.
+
+    The UE's own array points at its serving cell, and has no gain towards the others.
+    """
     config = net.config
     for n in range(len(net.stations)):
         station = net.stations[n]
@@ -69,7 +72,7 @@ def aim_antennas(net: Network) -> None:
             else:
                 best_row, mean_row = codebook_gains(config.beam_rows, _DOWN_SPAN, off_tilt)
                 best, mean = codebook_gains(config.beam_columns, _ACROSS_SPAN, aside_m * per_metre)
-                serving = maximum(best_row * best * config.beam_gain, 1e-30)
+                serving = maximum(best_row * best * config.ue_array_gain, 1e-30)
                 gain_db += 10 * lg(serving)
                 net.stray_gain[n, ues] = mean_row * mean / serving
             net.antenna_db[n, ues] = gain_db

@@ -92,11 +92,12 @@ def _config(s: Scenario, sites: Array) -> Array:
         "steady_ues": steady_ues,
         "roams": isinstance(s.mobility, str) and s.mobility != "static",
         "by_slot": (sites["los_model"] == state.PER_SLOT).any(),
+        "has_traffic": s.has_traffic,
         "paths_may_lack": _paths_may_lack(s),
         "all_links_change": all_links_change(s),
         "fewest_floors": s.building_floors[0],
         "most_floors": s.building_floors[1],
-        "beam_gain": 10 ** (s.beam_gain_db / 10),
+        "ue_array_gain": 10 ** (s.ue_array_gain_db / 10),
         "los_probability_low": s.los_probability_range[0],
         "los_probability_high": s.los_probability_range[1],
         "blockage_gain": 10 ** (-s.blockage_loss_db / 10),
@@ -125,7 +126,8 @@ def _config(s: Scenario, sites: Array) -> Array:
 
 def all_links_change(s: Scenario) -> bool:
     """Whether the links of a UE that stands still must be recomputed in each frame too."""
-    return s.cells_fail or not s.measures_exactly or (s.blockage and s.mmw_interference)
+    interferers_change = s.has_traffic or (s.blockage and s.mmw_interference)
+    return s.cells_fail or interferers_change or not s.measures_exactly
 
 
 def _area(s: Scenario) -> dict[str, Any]:
@@ -169,10 +171,11 @@ def _sites(s: Scenario) -> Array:
 def _stations(s: Scenario) -> Array:
     cells, stations = s.stations, np.zeros(s.num_stations, state.STATION)
     gain_db = s.antenna_gain_db * (cells.is_mmw & (cells.antenna == "omni"))
+    lost_db = s.beam_loss_db * (cells.antenna == "beams")
     for name in ("site", "is_mmw", "bandwidth_hz", "carrier_hz", "height_m"):
         stations[name] = getattr(cells, name)
     stations["lg_carrier_ghz"] = np.log10(cells.carrier_hz / 1e9)
-    stations["budget_db"] = cells.power_dbm + gain_db - noise_dbm(s)
+    stations["budget_db"] = cells.power_dbm + gain_db - lost_db - noise_dbm(s)
     stations["rssi_scale_mw"] = 10 ** ((noise_dbm(s) - gain_db) / 10)
     stations["antenna"] = [get_args(Antenna).index(antenna) for antenna in cells.antenna]
     stations["facing_east"] = np.sin(np.radians(cells.azimuth_deg))

@@ -2,7 +2,16 @@
 
 from mmq_gym.engine.compiled import inlined
 from mmq_gym.engine.draws import binomial_share, normal, random_bits, stream_key
-from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, count_lanes, to_f32, where
+from mmq_gym.engine.lanes import (
+    Lanes,
+    all_lanes,
+    blocks,
+    count_lanes,
+    maximum,
+    to_f32,
+    to_f64,
+    where,
+)
 from mmq_gym.engine.vector_math import LOG2_PER_DB, exp2, log2
 from mmq_gym.network.geometry import changed_ues
 from mmq_gym.network.link_rates import SHANNON, efficiency, shannon
@@ -40,6 +49,29 @@ def _filtered(before: Lanes, true: Lanes, error_db: Lanes, weight: Lanes) -> Lan
     measured = log2(true) + error_db * LOG2_PER_DB
     level = where(before > 0, (1 - weight) * log2(before) + weight * measured, measured)
     return where(true > 0, exp2(level), 0.0)
+
+
+@stage
+def measure_load(net: Network) -> None:
+    """How much better each link is with the other cells at their mean utilisation.
+
+    Measured rates gain this, as a CQI does. Measured SINR, as on always-on signals, does not.
+    """
+    at_full_power, under_load = net.carrier_inr, net.carrier_loaded_inr
+    for ues in blocks(0, net.config.num_ues):
+        for carrier in range(len(under_load)):
+            at_full_power[carrier, ues] = under_load[carrier, ues] = 1.0
+        for n in range(len(net.stations)):
+            carrier, inr = net.station_carrier[n], to_f64(net.seen_inr[n, ues])
+            if carrier >= 0:
+                at_full_power[carrier, ues] += inr
+                under_load[carrier, ues] += inr * net.mean_utilisation[n]
+        for n in range(len(net.stations)):
+            carrier, inr = net.station_carrier[n], to_f64(net.seen_inr[n, ues])
+            net.relief[n, ues] = 1.0
+            if carrier >= 0:
+                loaded = to_f32(under_load[carrier, ues] - inr * net.mean_utilisation[n])
+                net.relief[n, ues] = to_f32(at_full_power[carrier, ues] - inr) / maximum(loaded, 1)
 
 
 @stage
@@ -87,9 +119,9 @@ def estimate_mmw_links(net: Network) -> None:
             if config.blockage:
                 fade = where(net.seen_blocked[n, ues], config.blockage_gain, 1.0)
             los, nlos = net.seen_los_sinr[n, ues], net.seen_nlos_sinr[n, ues]
-            rate = config.link_rate
+            rate, gain = config.link_rate, fade * net.relief[n, ues] if config.has_traffic else fade
             net.efficiency[n, ues] = mean_over_states(
-                share, efficiency(rate, los * fade), efficiency(rate, nlos * fade)
+                share, efficiency(rate, los * gain), efficiency(rate, nlos * gain)
             )
             if config.preference == RSSI:
                 los, nlos = net.seen_los_snr[n, ues], net.seen_nlos_snr[n, ues]
@@ -102,7 +134,8 @@ def estimate_muw_links(net: Network) -> None:
     for n in range(config.num_mmw, len(net.stations)):
         for ues in changed_ues(net):
             sinr = net.seen_los_sinr[n, ues]
-            net.efficiency[n, ues] = efficiency(config.link_rate, sinr)
+            loaded = sinr * net.relief[n, ues] if config.has_traffic else sinr
+            net.efficiency[n, ues] = efficiency(config.link_rate, loaded)
             _rank(net, n, ues, net.seen_los_snr[n, ues] if config.preference == RSSI else sinr)
 
 

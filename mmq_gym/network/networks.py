@@ -78,7 +78,7 @@ class Networks(Batch):
         sizes = {"M": places, "D": 2 * places, "A": 2 * stations, "L": _whole_lanes(stations + 1)}
         sizes |= {"B": 2, "C": scenario.num_crowds, "F": features, "V": observation_size}
         sizes |= {"K": int(scenario.stations.carrier.max()) + 1, "H": BINS * scenario.has_traffic}
-        ratios = ("los_snr", "nlos_snr", "los_sinr", "nlos_sinr") * scenario.measures_exactly
+        ratios = ("los_snr", "nlos_snr", "inr", "los_sinr", "nlos_sinr") * scenario.measures_exactly
         aliases = {f"seen_{name}": name for name in ratios}
         if (scenario.preference, scenario.link_rate) == ("rate", "shannon"):
             aliases["metric"] = "efficiency"

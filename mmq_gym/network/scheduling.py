@@ -32,8 +32,7 @@ def serve_queues(net: Network) -> None:
             n = net.chosen[m] if net.chosen[m] >= 0 else stations
             before[m], last[n] = last[n], m
     net.outcome.outage_share = starved / max(net.clock.num_active, 1)
-    # Early in an episode this is the mean so far.
-    weight = max(1 - math.exp(-config.frame_s / _MEAN_UTILISATION_S), 1 / (net.clock.frame + 1))
+    weight = 1 - math.exp(-config.frame_s / _MEAN_UTILISATION_S)
     for n in range(stations + 1):
         count, m = 0, last[n]
         while m >= 0:

@@ -31,10 +31,11 @@ ERRORS, FILES, FAILURES = range(18, 21)
 # A name here is a setting, or is worked out in constants.py.
 CONFIG = record(
     i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference objective link_rate
-        initial_ues area wraps roams blockage by_slot paths_may_lack all_links_change
+        initial_ues area wraps roams blockage by_slot has_traffic
+        paths_may_lack all_links_change
         sector_elements beam_rows beam_columns fewest_floors most_floors map_rows map_columns""",
     f8="""radius_m centre_x_m centre_y_m image_x_m image_y_m min_distance_m ue_height_m
-        indoor_share high_loss_share beam_gain map_west_m map_south_m map_width_m map_depth_m
+        indoor_share high_loss_share ue_array_gain map_west_m map_south_m map_width_m map_depth_m
         frame_s los_smoothing los_probability_low los_probability_high los_distance_m
         blockage_gain block_chance clear_chance measurement_weight measurement_error_db
         vehicle_share walker_speed_mps vehicle_speed_mps memory speed_spread heading_spread_rad
@@ -146,14 +147,15 @@ OWN: Fields = {
     "los_sinr": ("f4", "NM"),  # with every interferer at full power
     "nlos_sinr": ("f4", "NM"),
     "queues": (QUEUE, "M"),
-    # What policies may know. The four seen ratios are the true ones if measurements are exact.
+    # What policies may know. The five seen ratios are the true ones if measurements are exact.
     "seen_los_snr": ("f4", "NM"),
     "seen_nlos_snr": ("f4", "NM"),
+    "seen_inr": ("f4", "NM"),
     "seen_los_sinr": ("f4", "NM"),
     "seen_nlos_sinr": ("f4", "NM"),
     "los_estimate": ("f4", "NM"),
     "seen_blocked": ("?", "NM"),
-    "efficiency": ("f4", "NM"),  # expected bit/s/Hz
+    "efficiency": ("f4", "NM"),  # expected bit/s/Hz; with traffic, under the mean load
     "metric": ("f4", "NM"),  # what UEs rank by, linear; 0 for no path
     "backlog_bits": ("f8", "M"),
     "utilisation": ("f8", "N"),  # the share of the last frame in which the cell sent
@@ -195,6 +197,7 @@ SCRATCH: Fields = {
     "los_loss_db": ("f4", "NM"),  # inf for no path
     "nlos_loss_db": ("f4", "NM"),
     "antenna_db": ("f4", "NM"),
+    "relief": ("f4", "NM"),  # SINR under the mean load, over that at full power
     "link_los_sinr": ("f4", "M"),  # on the serving link, with blockage
     "link_nlos_sinr": ("f4", "M"),
     "link_los_share": ("f4", "M"),  # of this frame's slots
@@ -202,7 +205,7 @@ SCRATCH: Fields = {
     "observation": ("f4", "V"),
     # Used within one stage.
     "carrier_inr": ("f8", "KM"),  # K is carriers
-    "seen_inr": ("f4", "NM"),
+    "carrier_loaded_inr": ("f8", "KM"),
     "map_cell": ("i4", "M"),
     "score": ("f4", "NM"),
     "best": ("f4", "BM"),  # a row for each band

@@ -81,9 +81,10 @@ class RadioSettings(Group):
     sector_elements: Elements = setting(10, "sector: elements in the column")
     beam_rows: Elements = setting(4, "beams: rows of the panel, and of its codebook")
     beam_columns: Elements = setting(8, "beams: columns of both")
-    beam_gain_db: Decibels = setting(
-        3.0, "beams: the UE's own array gain on its serving link, less a fitted loss of 6 dB"
+    ue_array_gain_db: Spread = setting(
+        9.0, "beams: gain of the UE's own array, on its serving link"
     )
+    beam_loss_db: Spread = setting(13.0, "beams: loss on every link; fitted to ITU's Dense Urban")
     mmw_interference: bool = setting(False, "whether mmW cells interfere; µW cells always do")
     link_rate: LinkRate = setting("shannon", '"shannon", "attenuated" or "cqi"')
 

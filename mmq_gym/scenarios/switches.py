@@ -41,7 +41,8 @@ def _radio(s: Any) -> Iterator[Switch]:
     yield "hex_band site_distance_m wrap_around min_distance_m", grid, "hex_rings"
     yield "min_distance_m", drawn or not grid, "UEs that are drawn, not listed"
     yield "sector_elements", "sector" in antennas, 'a "sector" antenna'
-    yield "beam_rows beam_columns beam_gain_db", "beams" in antennas, 'a "beams" antenna'
+    beams = "beam_rows beam_columns ue_array_gain_db beam_loss_db"
+    yield beams, "beams" in antennas, 'a "beams" antenna'
     yield "antenna_gain_db", "omni" in s.stations.antenna[: s.num_mmw], 'an "omni" mmW antenna'
     yield "mmw_interference", s.num_mmw > 1, "two mmW stations"
     yield "los_probability_range slots_per_frame", by_slot, "log-distance or your own mmW path loss"

@@ -1,0 +1,151 @@
+"""Baselines that set each station's bias from its load."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mmq_gym.arrays import Array, Floats
+from mmq_gym.envs.policy import Policy
+from mmq_gym.envs.simulator import Simulator
+from mmq_gym.errors import InputError
+from mmq_gym.network.constants import BIAS_LIMIT_DB
+
+MOST_LOAD = 0.99
+
+
+def within(name: str, value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        raise InputError(f"{name} is {value:g}; it must be from {low:g} to {high:g}")
+    return float(value)
+
+
+class SmoothedLoad:
+    """Each station's utilisation, through a filter with a time constant of `smoothing_s`.
+
+    With full buffers a station with n UEs counts as n / (n + 1), the utilisation at which a
+    processor-sharing queue holds n.
+    """
+
+    def __init__(self, simulator: Simulator, smoothing_s: float) -> None:
+        smoothing_s = within("smoothing_s", smoothing_s, 0, 1e6)
+        self._simulator = simulator
+        self._weight = -math.expm1(-simulator.scenario.frame_s / max(smoothing_s, 1e-30))
+        self.value = np.zeros(simulator["loads"].shape)
+
+    def update(self) -> Floats:
+        """(B, N) after the last frame."""
+        simulator, loads = self._simulator, self._simulator["loads"]
+        last = simulator["utilisation"] if simulator.scenario.has_traffic else loads / (loads + 1)
+        self.value += self._weight * (last - self.value)
+        self.value[simulator["clock"]["frame"] == 0] = 0
+        return self.value
+
+
+class _Biased(Policy):
+    """UEs rank by measured rate: efficiency times bandwidth, with `mmw_bias_db` on top."""
+
+    preference = "rate"
+
+    def __init__(self, env: Any, smoothing_s: float, mmw_bias_db: float) -> None:
+        super().__init__(env)
+        cells = self.scenario.stations
+        level_db = 10 * np.log10(cells.bandwidth_hz)
+        level_db += within("mmw_bias_db", mmw_bias_db, -40, 40) * cells.is_mmw
+        self._level_db = level_db - (level_db.max() + level_db.min()) / 2
+        self._load = SmoothedLoad(self.simulator, smoothing_s)
+
+    def _action(self, offset_db: Floats, quota: float = -1.0) -> Array:
+        """Only differences count, so the biases are centred in their range."""
+        bias_db = self._level_db + offset_db
+        highest, lowest = bias_db.max(axis=1, keepdims=True), bias_db.min(axis=1, keepdims=True)
+        limit_db = BIAS_LIMIT_DB["rate"]
+        bias = (bias_db - np.maximum((highest + lowest) / 2, highest - limit_db)) / limit_db
+        return np.hstack([np.full(bias.shape, quota), bias.clip(-1, 1)]).astype(np.float32)
+
+
+class LoadAware(_Biased):
+    """Kim, de Veciana, Yang and Venkatachalam's rule: the greatest rate × (1 - load)^alpha.
+
+    Args:
+        alpha: 2 minimises the delay of queues that do not disturb each other.
+        smoothing_s: the time over which the load is averaged.
+        mmw_bias_db: how far mmW is favoured beyond its bandwidth.
+        quota: every station's minimum quota, from -1 (none) through 0 (the fair share) to 1.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        alpha: float = 2.0,
+        smoothing_s: float = 2.0,
+        mmw_bias_db: float = 0.0,
+        quota: float = -1.0,
+    ) -> None:
+        super().__init__(env, smoothing_s, mmw_bias_db)
+        self._alpha, self._quota = within("alpha", alpha, 0, 100), within("quota", quota, -1, 1)
+
+    def act(self, observations: Floats) -> Array:
+        free = 1 - np.minimum(self._load.update(), MOST_LOAD)
+        return self._action(10 * self._alpha * np.log10(free), self._quota)
+
+
+class Mlb(_Biased):
+    """Mobility load balancing: step a cell's offset when its load differs from its neighbours'.
+
+    A cell's neighbours are the next best cells of the UEs for which it is the best, and the
+    reverse, each weighted by the number of such UEs.
+
+    Args:
+        step_db: the change of an offset in one period.
+        threshold: the difference in load beyond which it changes.
+        period_s: the time between changes; rounded up to whole frames.
+        limit_db: the greatest offset, either way.
+        smoothing_s: the time over which the load is averaged.
+        mmw_bias_db: how far mmW is favoured beyond its bandwidth.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        step_db: float = 0.5,
+        threshold: float = 0.1,
+        period_s: float = 0.5,
+        limit_db: float = 6.0,
+        smoothing_s: float = 1.0,
+        mmw_bias_db: float = 0.0,
+    ) -> None:
+        super().__init__(env, smoothing_s, mmw_bias_db)
+        self._step_db, self._limit_db = (
+            within("step_db", step_db, 0, 24),
+            within("limit_db", limit_db, 0, 24),
+        )
+        self._threshold = within("threshold", threshold, 0, 1)
+        frames = within("period_s", period_s, 0, 1e6) / self.scenario.frame_s
+        self._period = max(math.ceil(frames - 1e-9), 1)
+        self._offset_db = np.zeros(self._load.value.shape)
+
+    def act(self, observations: Floats) -> Array:
+        load, frames = self._load.update(), self.simulator["clock"]["frame"]
+        due = (frames % self._period == 0) & (frames > 0)
+        if due.any() and self.scenario.num_stations > 1:
+            excess = self._excess(load)
+            steps = np.sign(excess) * (np.abs(excess) > self._threshold) * due[:, None]
+            self._offset_db = (self._offset_db - self._step_db * steps).clip(
+                -self._limit_db, self._limit_db
+            )
+        self._offset_db[frames == 0] = 0
+        return self._action(self._offset_db)
+
+    def _excess(self, load: Floats) -> Floats:
+        """(B, N) each station's load, less the mean of its neighbours'."""
+        gain = (10 ** (self._level_db / 10)).astype(np.float32)
+        rate = self.simulator["metric"].swapaxes(1, 2) * gain[:, None]  # (B, N, M)
+        best = rate.argmax(axis=1)
+        np.put_along_axis(rate, best[:, None], 0, axis=1)
+        counted = self.simulator["active"] & rate.any(axis=1)
+        starts = np.arange(len(load))[:, None] * load.shape[1]
+        one, other = (best + starts)[counted], (rate.argmax(axis=1) + starts)[counted]
+        cells, flat = np.concatenate([one, other]), load.ravel()
+        lead = np.bincount(cells, flat[cells] - flat[np.concatenate([other, one])], load.size)
+        return (lead / np.bincount(cells, minlength=load.size).clip(min=1)).reshape(load.shape)

@@ -1,0 +1,1 @@
+"""Checking the radio against 3GPP's and ITU's calibrations."""

@@ -1,0 +1,31 @@
+"""`mmq-gym calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmq_gym.cli.options import OutOption, OverwriteOption, unused_path, whole
+from mmq_gym.files import require_writable
+
+
+def calibrate(
+    ues: Annotated[int, whole("UEs in each case.")] = 60_000,
+    seed: Annotated[int, whole("The first drop's seed.")] = 0,
+    reference: Annotated[
+        Path | None, typer.Option(help="A CSV file of more points than the 54 that are shipped.")
+    ] = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Play 3GPP's six calibration cases and ITU's Dense Urban, and give the errors."""
+    from mmq_gym.calibration import cases, figure
+    from mmq_gym.calibration.reference import read_points
+    from mmq_gym.results.tables import terminal_text
+
+    out = out or unused_path("results", "calibration")
+    require_writable(out, overwrite)
+    result = cases.calibrate(read_points(reference), ues, seed, progress=True)
+    figure.save(result, out)
+    typer.echo(terminal_text(result.tables()))
+    typer.echo(f"\nWrote the figure to {out}, as PNG, PDF and CSV")
