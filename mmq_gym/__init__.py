@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mmq_gym.evaluation.wrapped import Wrapped
     from mmq_gym.learning.agents import load_agent
     from mmq_gym.learning.runs import resume, train
+    from mmq_gym.network.own_models import Paths
     from mmq_gym.scenarios import Scenario, load_scenario, read_sites
 
 __version__ = "0.1.0"
@@ -34,6 +35,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "MissingExtraError",
+    "Paths",
     "RadioMap",
     "Scenario",
     "StationParallelEnv",
@@ -55,6 +57,7 @@ __all__ = [
 _HOMES = {
     "AssociationVecEnv": "envs.sb3",
     "FrameOutcome": "envs.outcome",
+    "Paths": "network.own_models",
     "RadioMap": "data.radio_map",
     "Scenario": "scenarios",
     "StationParallelEnv": "envs.parallel",
@@ -93,4 +96,5 @@ sys.meta_path.append(MovedModules())
 _register("MmwMuwAssoc-v0", "Association", "paper")
 _register("MmwMuwAssocUrban-v0", "Association", "urban")
 _register("MmwMuwAssocHotspot-v0", "Association", "hotspot")
+_register("MmwMuwAssocTraffic-v0", "Association", "traffic")
 _register("MmwMuwAssocDirect-v0", "Direct", "paper")

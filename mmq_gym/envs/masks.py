@@ -5,11 +5,11 @@ from mmq_gym.envs.simulator import Simulator
 
 
 def action_masks(simulator: Simulator) -> Bools:
-    """(B, M × N) for each UE in turn, the stations that it has measured and that take UEs.
+    """(B, M × N) for each UE in turn, the stations that it has a path to and that take UEs.
 
     A UE that is inactive, or has no such station, is left station 0, since it must have a choice.
     """
-    allowed = (simulator["efficiency"] > 0) & (simulator["max_quota"] > 0)
+    allowed = (simulator["metric"] > 0) & (simulator["max_quota"] > 0)
     allowed &= simulator["active"][..., None]
     allowed[..., 0] |= ~allowed.any(axis=-1)
     return allowed.reshape(simulator.size, -1)

@@ -13,7 +13,6 @@ require_extra("multiagent", "pettingzoo")
 from pettingzoo import ParallelEnv  # noqa: E402
 
 from mmq_gym.arrays import Floats  # noqa: E402
-from mmq_gym.envs.rows import row_width  # noqa: E402
 from mmq_gym.envs.single import AssociationEnv  # noqa: E402
 from mmq_gym.scenarios import ScenarioLike  # noqa: E402
 
@@ -44,7 +43,7 @@ class StationParallelEnv(ParallelEnv):
             f"{band}_{n}" for band, count in counts.items() for n in range(count)
         ]
         self.agents: list[str] = []
-        width = row_width(self.simulator)
+        width = self.simulator.observation_space.shape[0] // self.scenario.num_stations
         self.observation_spaces = {a: spaces.Box(-1, 1, (width,)) for a in self.possible_agents}
         self.action_spaces = {a: spaces.Box(-1, 1, (2,)) for a in self.possible_agents}
         self.state_space = self._env.observation_space
@@ -58,18 +57,21 @@ class StationParallelEnv(ParallelEnv):
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
         is_probe = options == {"options": 1}  # what PettingZoo's API test passes
-        state, _ = self._env.reset(seed=seed, options=None if is_probe else options)
-        self.agents = list(self.possible_agents)
-        return self._split(state), {agent: {} for agent in self.agents}
+        with self.simulator.lock:
+            state, _ = self._env.reset(seed=seed, options=None if is_probe else options)
+            self.agents = list(self.possible_agents)
+            return self._split(state), {agent: {} for agent in self.agents}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """An agent's `info` is the network's, with its own `load` and `min_quota`."""
-        state, reward, _, truncated, info = self._env.step(self._joined(actions))
-        agents, self.agents = self.agents, [] if truncated else self.agents
+        with self.simulator.lock:
+            state, reward, _, truncated, info = self._env.step(self._joined(actions))
+            agents, self.agents = self.agents, [] if truncated else self.agents
+            observations = self._split(state)
         numbers = {key: value for key, value in info.items() if not isinstance(value, np.ndarray)}
         own = zip(agents, info["loads"].tolist(), info["min_quota"].tolist(), strict=True)
         return (
-            self._split(state),
+            observations,
             dict.fromkeys(agents, reward),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, truncated),

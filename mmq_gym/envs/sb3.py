@@ -52,18 +52,28 @@ class AssociationVecEnv(VecEnv):
 
     def reset(self) -> Floats:
         warn_of_options(dict.fromkeys(key for options in self._options for key in options))
-        observations = self.simulator.reset(self._seeds)
-        self._reset_seeds()
-        self._reset_options()
-        self._returns[:] = 0
+        with self.simulator.lock:
+            observations = self.simulator.reset(self._seeds)
+            self._reset_seeds()
+            self._reset_options()
+            self._returns[:] = 0
         return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
+    def step(self, actions: Array) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
+        with self.simulator.lock:
+            self.step_async(actions)
+            return self.step_wait()
+
     def step_wait(self) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
+        with self.simulator.lock:
+            return self._step(self._actions)
+
+    def _step(self, actions: Array) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
         simulator = self.simulator
-        observations = simulator.step(self._actions)
+        observations = simulator.step(actions)
         rewards, ended = simulator.rewards(), simulator.finished()
         self._returns += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]

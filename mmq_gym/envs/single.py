@@ -17,6 +17,7 @@ from mmq_gym.envs.masks import action_masks
 from mmq_gym.envs.rendering import RENDER_MODES, Renderer
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
+from mmq_gym.network.networks import Links
 from mmq_gym.scenarios import ScenarioLike, load_scenario
 
 
@@ -28,8 +29,8 @@ class AssociationEnv(gym.Env[Any, Any]):
         none and 0 is the fair share. `encode_action` writes whole numbers and dB as an action.
 
     Observation:
-        Box(-1, 1, (22N,)): for each station, the row of `observations.FEATURES`. Rows are wider
-        in scenarios with traffic.
+        Box(-1, 1, (22N,)): for each station, the row of `observations.FEATURES`. Traffic adds
+        the columns of `traffic_features.TRAFFIC_FEATURES`.
 
     Reward:
         sum rate / total bandwidth - balance_weight × load difference / (active UEs / N),
@@ -80,24 +81,27 @@ class AssociationEnv(gym.Env[Any, Any]):
         """`info` has the keys of a step's, with the values of an empty frame."""
         conventions.warn_of_options(options)
         simulator = self.simulator
-        used = conventions.seed_for_reset(self, seed, simulator.started[0])
-        observation = simulator.reset(used)[0]
-        if seed is not None or self._np_random_seed is None:
-            super().reset(seed=used and int(used))
-        self._frames_left = self.scenario.episode_frames
-        info = emptied(simulator.reward_and_info()[1])
+        with simulator.lock:
+            used = conventions.seed_for_reset(self, seed, simulator.started[0])
+            observation = simulator.reset(used)[0]
+            if seed is not None or self._np_random_seed is None:
+                super().reset(seed=used and int(used))
+            self._frames_left = self.scenario.episode_frames
+            info = emptied(simulator.reward_and_info()[1])
         if self.render_mode == "human":
             self.render()
         return observation, info
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         simulator = self.simulator
-        observation = simulator.step(action, single=True)[0]
-        reward, info = simulator.reward_and_info()
-        self._frames_left -= 1
+        with simulator.lock:
+            observation = simulator.step(action, single=True)[0]
+            reward, info = simulator.reward_and_info()
+            self._frames_left -= 1
+            truncated = self._frames_left <= 0
         if self.render_mode == "human":
             self.render()
-        return observation, reward, False, self._frames_left <= 0, info
+        return observation, reward, False, truncated, info
 
     def encode_action(self, min_quota: ArrayLike, bias_db: ArrayLike = 0.0) -> Floats:
         """The action for these quotas and biases, given the UEs that are active now."""
@@ -107,6 +111,10 @@ class AssociationEnv(gym.Env[Any, Any]):
         if self.simulator.started[0]:
             active = int(self.simulator["clock"]["num_active"][0])
         return encode_action(self.scenario, active, min_quota, bias_db)
+
+    def links(self) -> Links:
+        """The true gain, SINR and LoS state of every link, for analysis, in fresh arrays."""
+        return self.simulator.links()
 
     def render(self) -> Any:
         if self.render_mode and not self.simulator.started[0]:

@@ -66,23 +66,29 @@ class AssociationVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> tuple[Floats, dict[str, Any]]:
         conventions.warn_of_options(options, known=("reset_mask",))
         mask = (options or {}).get("reset_mask")
-        used = conventions.seed_for_reset(self, seed, self.simulator.started.any())
-        if mask is None:
-            observations = self.simulator.reset(used)
-        else:
+        if mask is not None:
             mask = np.asarray(mask)
             if mask.shape != (self.num_envs,) or mask.dtype != bool:
                 raise InputError(
                     f"reset_mask is {mask.dtype} of shape {mask.shape}; it must be "
                     f"{self.num_envs} booleans"
                 )
-            observations = self.simulator.reset(used, mask, self.simulator.observe())
-        if isinstance(used, Integral) and (seed is not None or self._np_random_seed is None):
-            super().reset(seed=int(used))
-        self._ended = self.simulator.finished(self._limit)
+        simulator = self.simulator
+        with simulator.lock:
+            used = conventions.seed_for_reset(self, seed, simulator.started.any())
+            observations = simulator.reset(
+                used, mask, None if mask is None else simulator.observe()
+            )
+            if isinstance(used, Integral) and (seed is not None or self._np_random_seed is None):
+                super().reset(seed=int(used))
+            self._ended = simulator.finished(self._limit)
         return observations, {}
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+        with self.simulator.lock:
+            return self._step(actions)
+
+    def _step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         simulator, restart = self.simulator, self._ended if self._ended.any() else None
         if restart is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             raise InputError(

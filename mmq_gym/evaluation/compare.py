@@ -14,10 +14,11 @@ from mmq_gym.arrays import Floats
 from mmq_gym.baselines.planner import Planner
 from mmq_gym.errors import InputError, unknown_name, whole_number
 from mmq_gym.evaluation.bound import bounded_frames, episode_bounds, require_bound
+from mmq_gym.evaluation.checks import warn_about
 from mmq_gym.evaluation.entrants import Entrant, entrants_from
 from mmq_gym.evaluation.episodes import as_played
 from mmq_gym.evaluation.fitting import check_fit
-from mmq_gym.evaluation.playing import OwnMetrics, batches, check_metrics, play
+from mmq_gym.evaluation.playing import OwnMetrics, batches, check_metrics, joined, play
 from mmq_gym.evaluation.results import Results
 from mmq_gym.progress import progress_bars
 from mmq_gym.results.records import Record
@@ -76,6 +77,7 @@ def evaluate(
     for entrant in entrants:
         check_fit(entrant, scenario, seed)
     run_tasks([], ray)  # an unreachable cluster is reported before the tuning
+    warn_about(scenario)
 
     with progress_bars(progress) as bars:
         entrants = [tuned(entrant, scenario) for entrant in bars.each("Tuning", entrants)]
@@ -138,7 +140,7 @@ def play_all(
     parts = seed_batches(entrant, scenario, seed, episodes)
     threads = 1 if threaded or ray else None
     tasks = [partial(play, entrant, scenario, seeds, threads, metrics) for seeds in parts]
-    return Record.join(run_tasks(tasks, ray, "threads" if threaded else "in turn"))
+    return joined(run_tasks(tasks, ray, "threads" if threaded else "in turn"))
 
 
 def seed_batches(entrant: Entrant, scenario: Scenario, seed: int, episodes: int) -> list[range]:

@@ -175,4 +175,4 @@ def _maskers(env: Any) -> list[str]:
 
 def _preference(env: Any) -> str | None:
     inner = [None, *layers(env)][-1]
-    return getattr(getattr(inner, "__dict__", {}).get("scenario"), "preference", None)
+    return getattr(getattr(inner, "scenario", None), "preference", None)

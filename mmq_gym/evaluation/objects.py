@@ -10,6 +10,9 @@ import numpy as np
 
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
+from mmq_gym.errors import warn
+from mmq_gym.network.own_models import OwnModels
+from mmq_gym.network.state import OWN
 from mmq_gym.scenarios import Scenario
 
 # What says where a policy plays, and not how.
@@ -49,18 +52,32 @@ def stage_for(policy: Policy, scenario: Scenario) -> Iterator[Simulator]:
         with tied_to(policy, simulator := _simulator_like(policy, scenario)):
             yield simulator
         return
-    saved = _saved(vars(own))
-    try:
-        yield own
-    finally:
-        _restore(vars(own), saved)
+    with own.lock:
+        saved = _saved(own)
+        try:
+            yield own
+        finally:
+            _restore(own, saved)
 
 
 @contextlib.contextmanager
 def tied_to(policy: Policy, simulator: Simulator) -> Iterator[None]:
-    """For a while, the object's `scenario` and `simulator` are these."""
+    """For a while, the object has this simulator for its own, and this one's arrays."""
     own, attributes = policy._simulator, vars(policy)
-    ties = {name: simulator for name, value in attributes.items() if own and value is own} | {
+    ties: dict[str, Any] = {}
+    views = {} if own is None else {key: own[key] for key in OWN}
+    for name, value in attributes.items():
+        if own is not None and value is own:
+            ties[name] = simulator
+        elif isinstance(value, np.ndarray):
+            if same := [key for key, view in views.items() if value is view]:
+                ties[name] = simulator[same[0]]
+            elif any(np.may_share_memory(value, view) for view in views.values()):
+                warn(
+                    f"{type(policy).__name__}.{name} is part of an array of the env that it was "
+                    "made for, which stands still here; read self.simulator in act instead"
+                )
+    ties |= {
         "scenario": simulator.scenario,
         "_simulator": simulator,
         "_observation_size": simulator.observation_space.shape[0],
@@ -86,22 +103,23 @@ def _contents(policy: Policy) -> dict[str, Any]:
     }
 
 
-def _saved(attributes: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-    """Each attribute, with a copy of its content if it is an array or a dict of them."""
-
-    def content(value: Any) -> Any:
-        if isinstance(value, dict):
-            return _saved(value)
-        return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else None
-
-    return {name: (value, content(value)) for name, value in attributes.items()}
+def _saved(value: Any) -> Any:
+    """What `_restore` needs to put a simulator, or a part of one, back as it is now."""
+    if isinstance(value, Simulator | OwnModels):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {name: (item, _saved(item)) for name, item in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) and value.flags.writeable else None
 
 
-def _restore(attributes: dict[str, Any], saved: dict[str, tuple[Any, Any]]) -> None:
-    attributes.clear()
-    for name, (value, content) in saved.items():
-        attributes[name] = value
-        if isinstance(content, dict):
-            _restore(value, content)
-        elif content is not None:
-            value[...] = content  # in place: the kernels hold the arrays' addresses
+def _restore(value: Any, saved: Any) -> None:
+    """In place, since the kernels hold the arrays' addresses."""
+    if isinstance(saved, dict):
+        entries = value if isinstance(value, dict) else vars(value)
+        for name in entries.keys() - saved.keys():
+            del entries[name]
+        for name, (item, content) in saved.items():
+            entries[name] = item
+            _restore(item, content)
+    elif saved is not None:
+        value[...] = saved

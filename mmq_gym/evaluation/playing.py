@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
-from mmq_gym.envs.metrics import frame_metrics
+from mmq_gym.envs.metrics import episode_metrics, frame_metrics
 from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
@@ -62,7 +62,15 @@ def play(
 ) -> Record:
     """One episode for each seed: the one that `env.reset(seed=seed)` starts."""
     tallies = watch_episodes(entrant, scenario, seeds, partial(_Tally, metrics or {}), threads)
-    return Record.join([tally.record() for tally in tallies])
+    return joined([tally.record() for tally in tallies])
+
+
+def joined(parts: list[Record]) -> Record:
+    """The parts as one. A reward's term is 0 wherever the objective did not name it."""
+    whole = Record.join(parts)
+    for key in filter(lambda key: key.startswith(TERM_PREFIX), whole.metrics):
+        np.nan_to_num(whole.metrics[key], copy=False)
+    return whole
 
 
 class _Tally:
@@ -83,19 +91,23 @@ class _Tally:
         loads, num_mmw = simulator["loads"][:size], simulator.scenario.num_mmw
         for band in (slice(num_mmw), slice(num_mmw, None)):
             self._loads[:, band] += np.sort(loads[:, band])[:, ::-1]
-        rate = simulator["rate_bps"][:size][simulator["association"][:size] >= 0]
+        rate = simulator["rate_bps"][:size][simulator["present"][:size]]
         bins = np.minimum(20 * np.log10(np.maximum(rate, 1)), len(self._counts) - 1).astype(int)
         self._counts += np.bincount(bins, minlength=len(self._counts))
         self._played += 1
+        if self._played == simulator.scenario.episode_frames:
+            self._add(episode_metrics(simulator))
 
     def record(self) -> Record:
-        means = {
-            key: total / np.where(counted, counted, np.nan)
-            for key, (total, counted) in self._totals.items()
-        }
+        means = {}
+        for key, (total, counted) in self._totals.items():
+            frames = self._played if key.startswith(TERM_PREFIX) else counted
+            means[key] = total / np.where(frames, frames, np.nan)
         return Record(means, self._rewards, self._loads / self._played, self._counts)
 
     def _add(self, metrics: dict[str, Floats]) -> None:
+        if not metrics:
+            return
         values = np.array([each[: self._size] for each in metrics.values()], float)
         known = ~np.isnan(values)
         for key, pair in zip(

@@ -174,13 +174,13 @@ class _Recorder:
 
 
 def _joined(parts: list[dict[str, Array]], join: Any = np.concatenate, axis: int = 0) -> Any:
-    """Each key's arrays as one. A reward's term that a part lacks is NaN there."""
-    samples = {key: values for each in parts for key, values in each.items()}
+    """Each key's arrays as one. A reward's term that a part lacks is 0 there."""
+    keys = dict.fromkeys(key for each in parts for key in each)
 
     def of(each: dict[str, Array], key: str) -> Array:
-        return each[key] if key in each else np.full(each["rewards"].shape, np.nan)
+        return each[key] if key in each else np.zeros(each["rewards"].shape)
 
-    return {key: join([of(each, key) for each in parts], axis) for key in samples}
+    return {key: join([of(each, key) for each in parts], axis) for key in keys}
 
 
 def _if_plain(arguments: dict[str, Any]) -> dict[str, Any] | None:

@@ -69,7 +69,7 @@ class Wrapped:
         if isinstance(self.model, Policy):
             return bool(self.model.direct)
         inner = [None, *layers(training_env(self.model))][-1]
-        if simulator := getattr(inner, "__dict__", {}).get("simulator"):
+        if simulator := getattr(inner, "simulator", None):
             return bool(simulator.direct)
         space = getattr(self.model, "action_space", None)
         return isinstance(space, spaces.MultiDiscrete) and space.shape == (scenario.num_ues,)

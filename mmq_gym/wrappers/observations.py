@@ -9,8 +9,7 @@ from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
 from mmq_gym.arrays import Floats
-from mmq_gym.envs.observations import FEATURES
-from mmq_gym.envs.rows import row_width
+from mmq_gym.envs.simulator import station_features
 from mmq_gym.errors import InputError, unknown_name, whole_number
 from mmq_gym.wrappers.inner import inner_simulator
 
@@ -28,12 +27,13 @@ class TableObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorA
         simulator = inner_simulator(self, env, "observation")
         RecordConstructorArgs.__init__(self, features=features)
         gym.ObservationWrapper.__init__(self, env)
-        stations, width = simulator.scenario.num_stations, row_width(simulator)
+        names = station_features(simulator.scenario)
+        stations, width = simulator.scenario.num_stations, len(names)
         if features is not None and (isinstance(features, str | int) or not len(features)):
             raise InputError(f"features is {features!r}; it must list one or more columns")
         wanted = range(width) if features is None else features
-        self._columns = np.array([_column(feature, width) for feature in wanted])
-        self._places = width * np.arange(stations)[:, None] + self._columns
+        columns = np.array([_column(feature, names) for feature in wanted])
+        self._places = width * np.arange(stations)[:, None] + columns
         self._ues_start = stations * width if simulator.direct else None
         self.observation_space = table = spaces.Box(-1, 1, self._places.shape, np.float32)
         if simulator.direct:
@@ -66,7 +66,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorA
         RecordConstructorArgs.__init__(self, links_per_ue=links_per_ue)
         gym.ObservationWrapper.__init__(self, env)
         self._links = whole_number("links_per_ue", links_per_ue, 1)
-        self._width = row_width(self._simulator)
+        self._width = len(station_features(self._simulator.scenario))
         self.observation_space = spaces.Graph(
             spaces.Box(-1, 1, (self._width + 2,), np.float32), spaces.Box(-1, 1, (2,), np.float32)
         )
@@ -92,9 +92,9 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorA
         return spaces.GraphInstance(nodes, edges, np.column_stack([stations + ue, station]))
 
 
-def _column(feature: str | int, width: int) -> int:
+def _column(feature: str | int, names: tuple[str, ...]) -> int:
     if not isinstance(feature, str):
-        return whole_number("a feature's number", feature, 0, width - 1)
-    if feature not in FEATURES[:width]:
-        raise unknown_name("feature", feature, FEATURES[:width])
-    return FEATURES.index(feature)
+        return whole_number("a feature's number", feature, 0, len(names) - 1)
+    if feature not in names:
+        raise unknown_name("feature", feature, names)
+    return names.index(feature)

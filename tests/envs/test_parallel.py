@@ -8,7 +8,7 @@ from mmq_gym import InputError, InputWarning, StationParallelEnv
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("preset", ["paper", "hotspot"])
+@pytest.mark.parametrize("preset", ["paper", "hotspot", "traffic"])
 def test_pettingzoo_api_and_seed_tests_pass(preset):
     parallel_api_test(StationParallelEnv(preset), num_cycles=200)
     parallel_seed_test(lambda: StationParallelEnv(preset))

@@ -1,5 +1,7 @@
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +17,7 @@ from mmq_gym.scenarios import PRESETS
 
 ENV = "MmwMuwAssoc-v0"
 IDS = [ENV, "MmwMuwAssocUrban-v0", "MmwMuwAssocHotspot-v0", "MmwMuwAssocDirect-v0"]
+IDS += ["MmwMuwAssocTraffic-v0"]
 WORLD = ("active", "los_sinr", "nlos_sinr", "los_probability", "blocked")
 
 
@@ -77,6 +80,24 @@ def test_a_copy_made_in_mid_episode_continues_identically(name, clone):
     twin, actions = clone(env), random_actions(env.action_space, 3)
     ours, theirs = ([*map(each.step, actions), each.reset()] for each in (env, twin))
     assert data_equivalence(ours, theirs, exact=True)
+
+
+def test_links_are_the_simulators():
+    env = gym.make(IDS[1]).unwrapped
+    env.reset(seed=0)
+    np.testing.assert_equal(vars(env.links()), vars(env.simulator.links()))
+
+
+def test_two_threads_share_out_the_frames_of_one_env():
+    def step(env):
+        _, reward, _, truncated, info = env.step(np.zeros(40, np.float32))
+        return reward, truncated, info["sum_rate_bps"]
+
+    shared, alone = (gym.make(ENV, episode_frames=2000).unwrapped for _ in range(2))
+    shared.reset(seed=0), alone.reset(seed=0)
+    with ThreadPoolExecutor(2) as pool:
+        parts = pool.map(lambda _: [step(shared) for _ in range(1000)], range(2))
+    assert sorted(chain(*parts)) == sorted(step(alone) for _ in range(2000))
 
 
 def test_an_episode_ends_by_truncation():

@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 from support import ROOT, SMALL
 
-from mmq_gym import InputError, InputWarning, baselines, evaluate
+from mmq_gym import InputError, InputWarning, Wrapped, baselines, evaluate
+from mmq_gym.envs.metrics import episode_metrics
 from mmq_gym.evaluation.results import Results
 from mmq_gym.results.statistics import mean_interval, relative_gain
 
@@ -51,6 +52,31 @@ def test_own_metrics_equal_a_loop_over_the_env_and_leave_out_frames_that_give_na
     assert results.samples("mmq", "worst")[2] == pytest.approx(np.mean(worst))
     assert 0 < len(moves) < 5
     assert results.samples("mmq", "moves")[2] == pytest.approx(np.mean(moves))
+
+
+def test_a_term_counts_as_zero_where_the_objective_leaves_it_out():
+    def objective(frame):
+        return {"rate": frame.sum_rate_bps / 1e9} | ({"move": -1.0} if frame.handovers else {})
+
+    idle = {"batched": "mmq", "in turn": Wrapped(lambda _: np.zeros(8))}
+    results = evaluate(idle, episodes=20, objective=objective, **SMALL)
+    for label in idle:
+        rate, move = (results.samples(label, f"term_{name}") for name in ("rate", "move"))
+        assert rate + move == pytest.approx(results.samples(label))
+        assert move.min() < move.max() == 0
+
+
+def test_traffic_adds_the_metrics_of_whole_episodes():
+    env = gym.make("MmwMuwAssocTraffic-v0", episode_frames=6, preference="rate")
+    env.reset(seed=41)
+    for _ in range(6):
+        env.step(action := np.zeros(env.action_space.shape))
+    idle = {"batched": "mmq", "in turn": Wrapped(lambda _: action)}
+    results = evaluate(idle, "traffic", episodes=3, seed=40, episode_frames=6, preference="rate")
+    for label in idle:
+        for key, values in episode_metrics(env.unwrapped.simulator).items():
+            assert results.samples(label, key)[1] == pytest.approx(values[0])
+        assert results.estimate(label, "mean_delay_s").mean > 0
 
 
 def test_a_run_says_when_it_plays_another_scenario_than_its_own():

@@ -286,6 +286,15 @@ def test_an_object_for_another_scenario_is_built_again_only_if_nothing_is_lost()
     assert policy.scenario.num_mmw == policy.simulator.scenario.num_mmw == 2
 
 
+def test_an_objects_views_follow_it_into_wrapped_or_are_warned_of():
+    policy = Linear(env := make())
+    policy.weights += 0.2
+    assert evaluated(Wrapped(policy)) == looped(env, policy.predict)
+    policy.first = policy.efficiency[0]
+    with pytest.warns(InputWarning, match="Linear.first is part of an array"):
+        evaluated(Wrapped(policy))
+
+
 def test_an_agent_can_be_played_behind_wrappers_on_purpose():
     def wrap(env):
         return wrappers.DelayObservation(env, 1)

@@ -75,6 +75,13 @@ def test_a_table_has_a_row_for_each_station():
     assert table[:, 1].tolist() == [1, 1, 1, 1, 0, 0]
 
 
+def test_traffic_widens_the_table_and_the_graph():
+    env = gym.make("MmwMuwAssocTraffic-v0")
+    rows = env.reset(seed=0)[0].reshape(env.unwrapped.scenario.num_stations, -1)
+    assert_array_equal(TableObservation(env, ["backlog"]).reset(seed=0)[0][:, 0], rows[:, 28])
+    assert_array_equal(GraphObservation(env).reset(seed=0)[0].nodes[: len(rows), :-2], rows)
+
+
 def test_the_direct_envs_table_has_the_ues_too():
     env = TableObservation(make(DIRECT))
     env.reset(seed=0)
