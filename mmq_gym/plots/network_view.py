@@ -1,8 +1,7 @@
-"""A network from above, over each station's load against its quota."""
+"""A network from above, over each station's load against its quota, and its queues."""
 
 import logging
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,98 +14,109 @@ from matplotlib.ticker import MaxNLocator
 from mmq_gym.arrays import Array
 from mmq_gym.network.networks import Networks
 from mmq_gym.network.snapshot import Snapshot
-from mmq_gym.plots.style import BLACK, BLUE, GREY, ORANGE, literal
+from mmq_gym.plots.network_map import NetworkMap, failure_marks, legend_handles
+from mmq_gym.plots.style import BLACK, BLUE, ORANGE, literal
+from mmq_gym.scenarios import Scenario
 
 _PANEL_INCHES = (4.8, 6.4)
-_BANDS = (("mmW", ORANGE, "^"), ("µW", BLUE, "s"))
-_LINKS: dict[str, dict[str, Any]] = {
-    "mmW link": {"color": ORANGE, "linewidth": 1.0},
-    "mmW, mostly NLoS": {"color": ORANGE, "linewidth": 1.0, "linestyle": ":"},
-    "blocked": {"color": BLACK, "linewidth": 1.5, "linestyle": "--"},
-    "µW link": {"color": BLUE, "linewidth": 0.7, "alpha": 0.6},
-}
+_LEGEND_COLUMNS = 4
+
+
+class _Bars:
+    """A bar for each station. The scale never shrinks, so that it stays calm."""
+
+    def __init__(self, axes: Axes, scenario: Scenario, label: str, top: float) -> None:
+        self.axes = axes
+        colours = np.where(scenario.stations.is_mmw, ORANGE, BLUE)
+        self._bars = axes.bar(np.arange(len(colours)), 0, color=colours)
+        axes.set(xlim=(-0.7, len(colours) - 0.3), ylim=(0, top))
+        axes.set_ylabel(label, fontsize=8)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+
+    def make_room(self, height: float) -> None:
+        self.axes.set_ylim(0, max(self.axes.get_ylim()[1], 1.08 * height))
+
+    def show(self, heights: Array) -> None:
+        for bar, height in zip(self._bars, heights, strict=True):
+            bar.set_height(height)
+        self.make_room(heights.max())
 
 
 class Panel:
     """One network's map and bars. Its artists are made once and then updated."""
 
-    def __init__(self, map_axes: Axes, bar_axes: Axes, first: Snapshot, title: str) -> None:
-        scenario, self._title = first.scenario, title
-        self._map, self._bar_axes = map_axes, bar_axes
-        crowd_m = max(scenario.crowd_gather_radius_m, scenario.crowd_radius_m)
-        (x, y), reach = (
-            scenario.centre_m,
-            1.04 * scenario.radius_m + crowd_m * bool(scenario.num_crowds),
-        )
-        map_axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
-        map_axes.set_xlabel("metres", fontsize=8, labelpad=1)
-        self._links = [LineCollection([], **style) for style in _LINKS.values()]
-        for links in self._links:
-            map_axes.add_collection(links)
-        size = min(1.0, (30 / scenario.num_stations) ** 0.6)
-        self._ues = map_axes.scatter([], [], s=max(9 * size, 2), c=GREY, linewidths=0, zorder=3)
-        self._stations = [
-            map_axes.scatter([], [], 70 * size, colour, marker=shape, ec=BLACK, lw=0.6, zorder=4)
-            for _, colour, shape in _BANDS
-        ]
-        colours = [ORANGE] * scenario.num_mmw + [BLUE] * scenario.num_muw
-        places = np.arange(scenario.num_stations)
-        self._bars = bar_axes.bar(places, 0, color=colours)
+    def __init__(
+        self,
+        map_axes: Axes,
+        bar_axes: Axes,
+        first: Snapshot,
+        title: str,
+        queue_axes: Axes | None = None,
+    ) -> None:
+        scenario, self._title, self._map_axes = first.scenario, title, map_axes
+        self._map = NetworkMap(map_axes, scenario)
+        even = scenario.num_ues / scenario.num_stations
+        self._loads = _Bars(bar_axes, scenario, "load, UEs", 2 * even)
         self._quotas = LineCollection([], color=BLACK, linewidth=1.6, zorder=3)
         bar_axes.add_collection(self._quotas)
-        bar_axes.set(xlim=(-0.7, len(places) - 0.3), ylim=(0, 2 * scenario.num_ues / len(places)))
-        bar_axes.set_xlabel("station", fontsize=8, labelpad=1)
-        bar_axes.set_ylabel("load, UEs", fontsize=8)
-        bar_axes.spines[["top", "right"]].set_visible(False)
-        bar_axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        bar_axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-        for axes in (map_axes, bar_axes):
+        self._failed = failure_marks(bar_axes, ms=6, clip_on=False)
+        self._queues = None
+        if queue_axes:
+            self._queues = _Bars(queue_axes, scenario, "queued,\nMB", 2e-6 * scenario.file_bytes)
+            bar_axes.tick_params(labelbottom=False)
+        (queue_axes or bar_axes).set_xlabel("station", fontsize=8, labelpad=1)
+        for axes in filter(None, (map_axes, bar_axes, queue_axes)):
             axes.tick_params(labelsize=8)
 
     def make_room(self, load: int) -> None:
-        """Let the bars reach `load`. The scale never shrinks, so that it stays calm."""
-        self._bar_axes.set_ylim(0, max(self._bar_axes.get_ylim()[1], 1.08 * load))
+        """Let the bars reach `load`."""
+        self._loads.make_room(load)
+
+    def share_scales(self, other: "Panel") -> None:
+        """Give the queues of both one scale, so that they can be compared."""
+        if self._queues and other._queues and other is not self:
+            self._queues.axes.sharey(other._queues.axes)
 
     def show(self, now: Snapshot) -> None:
         scenario, served = now.scenario, now.serving >= 0
-        on_muw = now.serving >= scenario.num_mmw
-        kind = np.select([on_muw, now.blocked, now.out_of_sight], [3, 2, 1], 0)
-        segments = np.stack([now.ue_position_m, now.station_position_m[now.serving]], axis=1)
-        for index, links in enumerate(self._links):
-            links.set_segments(list(segments[served & (kind == index)]))
-        self._ues.set_offsets(now.ue_position_m)
-        bands = np.split(now.station_position_m, [scenario.num_mmw])
-        for markers, position_m in zip(self._stations, bands, strict=True):
-            markers.set_offsets(position_m)
-        for bar, load in zip(self._bars, now.loads, strict=True):
-            bar.set_height(load)
+        self._map.show(now)
+        self._loads.show(now.loads)
         marks = [[(n - 0.45, q), (n + 0.45, q)] for n, q in enumerate(now.min_quota) if q]
         self._quotas.set_segments(marks)
-        self.make_room(max(now.loads.max(), now.min_quota.max()))
+        self.make_room(now.min_quota.max())
+        self._failed.set_data(np.flatnonzero(now.down), np.zeros(now.down.sum()))
         status = f"{now.frame * scenario.frame_s:.1f} s, {len(served)} UEs"
         if now.frame:
             status += f", {now.sum_rate_bps / 1e9:.1f} Gbit/s, reward {now.reward:.2f}"
-        self._map.set_title(f"{literal(self._title)}\n{status}", fontsize=10)
+        if self._queues:
+            queued_mb = now.backlog_bits / 8e6
+            self._queues.show(np.bincount(now.serving[served], queued_mb[served], len(now.loads)))
+            self._queues.axes.set_xlabel(f"station; {queued_mb.sum():,.1f} MB queued in all")
+        self._map_axes.set_title(f"{literal(self._title)}\n{status}", fontsize=10)
 
 
 def lay_out(figure: Figure, firsts: Sequence[Snapshot], titles: Sequence[str]) -> list[Panel]:
     """Fill `figure` with a panel for each network, side by side, over one legend."""
-    count = len(firsts)
+    count, scenario = len(firsts), firsts[0].scenario
     figure.set_size_inches(_PANEL_INCHES[0] * count, _PANEL_INCHES[1])
-    spacing = {"left": 0.13 / count, "right": 1 - 0.03 / count, "wspace": 0.19, "hspace": 0.2}
-    layout = {"height_ratios": [4.2, 1], "top": 0.925, "bottom": 0.135, **spacing}
-    axes = figure.subplots(2, count, squeeze=False, gridspec_kw=layout)
-    handles = [
-        Line2D([], [], ls="", marker=shape, color=colour, mec=BLACK, label=f"{band} station")
-        for band, colour, shape in _BANDS
-    ]
-    handles.append(Line2D([], [], ls="", marker=".", color=GREY, label="UE"))
-    handles.append(Line2D([], [], color=BLACK, linewidth=1.6, label="minimum quota"))
-    handles += [Line2D([], [], label=label, **style) for label, style in _LINKS.items()]
-    figure.legend(
-        handles=handles, loc="lower center", ncols=4, frameon=False, fontsize=7.5, columnspacing=1
-    )
-    return [Panel(*parts) for parts in zip(*axes, firsts, titles, strict=True)]
+    handles = [*legend_handles(scenario), Line2D([], [], c=BLACK, lw=1.6, label="minimum quota")]
+    columns = min(_LEGEND_COLUMNS * count, -(-len(handles) // 2))
+    style = {"frameon": False, "fontsize": 7.5, "columnspacing": 0.8, "handletextpad": 0.4}
+    figure.legend(handles=handles, loc="lower center", ncols=columns, **style)
+    spacing = {"left": 0.14 / count, "right": 1 - 0.03 / count, "wspace": 0.2, "hspace": 0.2}
+    bottom = 0.085 + 0.025 * -(-len(handles) // columns)
+    heights = [3.2 if scenario.has_traffic else 4.2, 1]
+    grid = figure.add_gridspec(2, count, top=0.925, bottom=bottom, height_ratios=heights, **spacing)
+    panels = []
+    for column, (first, title) in enumerate(zip(firsts, titles, strict=True)):
+        map_axes = figure.add_subplot(grid[0, column])
+        below = grid[1, column].subgridspec(1 + scenario.has_traffic, 1, hspace=0.35)
+        bar_axes, *queue_axes = map(figure.add_subplot, below)
+        panels.append(Panel(map_axes, bar_axes, first, title, *queue_axes))
+        panels[-1].share_scales(panels[0])
+    return panels
 
 
 def pixels(figure: Figure) -> Array:

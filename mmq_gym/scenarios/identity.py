@@ -11,12 +11,14 @@ import numpy as np
 
 from mmq_gym.scenarios.layout import FILE_SETTINGS
 from mmq_gym.scenarios.scenario import Scenario
+from mmq_gym.scenarios.stations import BANDS
 
 # Each of these can be spelt in several ways, so it enters as the values that it comes to.
-_PER_STATION = ("power_dbm", "bandwidth_hz", "height_m", "max_quota")
+_PER_STATION = ("power_dbm", "bandwidth_hz", "carrier_hz", "height_m", "max_quota")
+_PER_ANTENNA = ("antenna", "azimuth_deg", "tilt_deg")
 _RESOLVED = {"balance_weight": "balance_cost", "band_switch_interruption_s": "band_switch_s"}
 # These say how files were read, or repeat a setting.
-_NOT_CONTENT = ("cropped", "centre_m", "reach_m", "num_mmw", "names", "origin", "map")
+_NOT_CONTENT = ("cropped", "centre_m", "reach_m", "num_mmw", "station_columns", "names", "origin")
 # Projections differ in their last bits between machines, so files count to a millimetre.
 _FILE_DECIMALS = 3
 
@@ -29,16 +31,13 @@ def scenario_hash(scenario: Scenario) -> str:
     values that it encloses; what it reads from global variables or files is not covered.
     """
     content = {"settings": _settings(scenario), "files": _content(scenario.layout)}
-    for column in _PER_STATION:
-        content["files"].get("station_columns", {}).pop(column, None)
-    content["files"] = {name: part for name, part in content["files"].items() if part}
-    if (radio_map := getattr(scenario, "map", None)) is not None:
-        content["map"] = radio_map.digest
+    if scenario.map is not None:
+        content["map"] = scenario.map.digest
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
-    by_band = [f"{band}_{column}" for band in ("mmw", "muw") for column in _PER_STATION]
+    by_band = [f"{band}_{column}" for band in BANDS for column in (*_PER_STATION, *_PER_ANTENNA)]
     elsewhere = {*FILE_SETTINGS, "radio_map", "max_quota", *by_band}
     values = {
         name: value
@@ -47,6 +46,11 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
     }
     values |= {name: getattr(scenario, resolved) for name, resolved in _RESOLVED.items()}
     values |= {column: scenario.per_station(column).tolist() for column in _PER_STATION}
+    if (directed := scenario.stations.antenna != "omni").any():
+        values["directed"] = directed
+        values |= {
+            name: getattr(scenario.stations, name)[directed].tolist() for name in _PER_ANTENNA
+        }
     values["centre_m"] = np.round(scenario.centre_m, _FILE_DECIMALS).tolist()
     values["radius_m"] = round(scenario.radius_m, _FILE_DECIMALS)
     return {name: _canonical(value) for name, value in values.items()}
@@ -61,8 +65,6 @@ def _content(data: Any) -> Any:
             for name, part in parts.items()
             if name not in _NOT_CONTENT and not _says_nothing(part)
         }
-    if isinstance(data, dict):
-        return {name: _content(part) for name, part in data.items()}
     if isinstance(data, np.ndarray) and data.dtype.kind in "biuf":
         return _canonical(data.astype(float).round(_FILE_DECIMALS))
     return _canonical(data)

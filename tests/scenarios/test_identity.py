@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 from mmq_gym import Scenario, load_scenario
+from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.scenarios import PRESETS, identity
 from mmq_gym.scenarios.export import scenario_files
 from mmq_gym.scenarios.identity import scenario_hash
 
 PUBLISHED = {
-    "paper": "d589db5ca51536c3",
-    "urban": "b7adb0b9ebb366f5",
-    "hotspot": "1fd39a19272c69dd",
-    "campus": "10d6353f3e44f23c",
+    "paper": "f339379be6c91ca2",
+    "urban": "31a7bc2e0d3680ff",
+    "hotspot": "de1e279e23125311",
+    "campus": "f39598c66be92cbf",
 }
 SITES = "x_m,y_m,band\n0,0,mmw\n50,0,muw\n"
 TRACKS = "user,time_s,x_m,y_m\na,0,1,1\na,9,20,1\n"
@@ -90,6 +91,20 @@ def test_files_count_by_content_and_not_by_name_or_form():
     assert with_files("x_m,y_m,band,power_dbm\n0,0,mmw,31\n50,0,muw,30\n") != first
     assert with_files("x_m,y_m,band\n0,0,muw\n50,0,mmw\n") != first
     assert with_files(tracks=TRACKS.replace("9,20", "9,21")) != first
+
+
+def test_an_azimuth_at_its_default_counts_since_it_makes_a_sector():
+    aimed = hash_of(muw_azimuth_deg=60)
+    assert hash_of() != aimed == hash_of(muw_antenna="sector") != hash_of(muw_azimuth_deg=61)
+
+
+def test_a_radio_map_counts_by_its_content():
+    def city(loss_db):
+        sites = {"station_xyz_m": [[0, 0, 10], [9, 9, 25]], "band": ["mmw", "muw"]}
+        return RadioMap(np.full((2, 2, 2), loss_db), [0, 10], [0, 10], **sites)
+
+    city(90).save("a.npz")
+    assert hash_of(radio_map="a.npz") == hash_of(radio_map=city(90)) != hash_of(radio_map=city(91))
 
 
 def test_functions_count_by_their_code_and_values():
