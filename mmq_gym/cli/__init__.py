@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mmq_gym import __version__
-from mmq_gym.cli import evaluating, maps, scenario_files, sweeping, training
+from mmq_gym.cli import calibrating, evaluating, maps, scenario_files, sweeping, training
 from mmq_gym.errors import InputError, MissingExtraError
 from mmq_gym.printing import spell_out_unprintable
 
@@ -25,6 +25,7 @@ app.command()(sweeping.sweep)
 app.command()(evaluating.render)
 app.command()(evaluating.paper)
 app.command()(evaluating.leaderboard)
+app.command()(calibrating.calibrate)
 app.add_typer(scenario_files.app, name="scenario")
 app.add_typer(maps.app, name="map")
 

@@ -54,7 +54,7 @@ def test_spelling_out_a_default_changes_nothing(spelling):
 
 
 def test_every_number_counts():
-    base = load_scenario("urban")
+    base = load_scenario("urban", mmw_antenna="beams", muw_antenna="sector")
     numbers = {name: value for name, value in base if type(value) in (int, float)}
     hashes = [scenario_hash(base)]
     for name, value in numbers.items():
