@@ -24,7 +24,7 @@ def list_presets() -> None:
     from mmq_gym.scenarios.toml_files import PRESETS, preset_summary
 
     for name in PRESETS:
-        typer.echo(f"{name:<9}{preset_summary(name)}")
+        typer.echo(f"{name:<{max(map(len, PRESETS)) + 2}}{preset_summary(name)}")
 
 
 @app.command()
@@ -52,10 +52,19 @@ def write(
 def check(
     file: Annotated[str, typer.Argument(help="A TOML file or a preset's name.")],
     changes: SetOption = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the layout in this PNG or PDF file.")
+    ] = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
-    """Check a scenario and its data files, and say what they hold."""
+    """Check a scenario and its data files, and say what an episode holds."""
+    from mmq_gym.evaluation import checks
     from mmq_gym.scenarios import load_scenario
 
+    if plot is not None:
+        if plot.suffix.lower() not in (".png", ".pdf"):
+            raise InputError(f"--plot is {plot}; give a name that ends in .png or .pdf")
+        refuse_overwrite(plot, overwrite)
     scenario = load_scenario(file, **parse_settings(changes))
     varying = scenario.has_churn or scenario.tracks
     typer.echo(
@@ -66,3 +75,18 @@ def check(
     )
     if scenario.layout.cropped:
         typer.echo(f"crop_radius_m leaves out {scenario.layout.cropped:,} sites, users or tracks")
+    checks.warn_about(scenario)
+    found = checks.survey(scenario)
+    typer.echo("\n".join(checks.summary(scenario, found)))
+    checks.warn_about_coverage(found)
+    if plot is not None:
+        from mmq_gym.plots.layout_view import layout_figure
+        from mmq_gym.plots.style import image_bytes
+
+        covered = found.ue_sinr_db >= checks.COVERED_SINR_DB
+        title = f"{Path(file).name}: one episode"
+        figure = layout_figure(
+            scenario, title, found.station_position_m, found.ue_position_m, covered
+        )
+        write_atomically(plot, image_bytes(figure, plot.suffix.lower()[1:]))
+        typer.echo(f"Wrote {plot}")

@@ -31,8 +31,6 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Path | Rows):
         return value.name if isinstance(value, Path) else repr(value)
-    if isinstance(value, dict):
-        return dict(value)
     return list(value) if isinstance(value, tuple) else value
 
 

@@ -4,21 +4,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, InstanceOf, field_validator
+from pydantic import Field, InstanceOf, field_validator
 
 from mmq_gym.data.rows import Rows
 from mmq_gym.scenarios.fields import Group, Length, Positive, Share, setting
 
-
-class Titles(dict[str, str]):
-    """A dict with a hash, so that a Scenario has one."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-
 Data = Path | InstanceOf[Rows]
-Columns = Annotated[dict[str, str], AfterValidator(Titles)] | tuple[str, ...]
+Columns = dict[str, str] | tuple[str, ...]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "day", "day-first", "month-first"]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from support import history, started
 
 from mmq_gym import Scenario, load_scenario
 from mmq_gym.errors import InputError, InputWarning
@@ -79,7 +80,7 @@ def test_an_array_is_copied_to_the_last_digit():
 def test_sites_and_tracks_may_be_arrays():
     tracks = np.array([[7, 0, 0, 0], [7, 9, 40, 0], [8, 1, 5, 5]])
     sites = np.array([(0, 0, "muw"), (50, 0, "mmw")], [("x", "f4"), ("y", "f4"), ("band", "U3")])
-    scenario = Scenario(sites=sites, tracks=tracks)
+    scenario = load_scenario("urban", sites=sites, tracks=tracks)
     assert (scenario.num_mmw, scenario.num_muw, scenario.layout.tracks.names) == (1, 1, ("7", "8"))
 
 
@@ -123,7 +124,6 @@ def test_a_scenario_file_names_columns_units_and_systems(save):
     assert tracks.positions_m[1] == pytest.approx([0, 110.574], abs=1e-3)
     assert exported(scenario).layout == scenario.layout
     assert scenario_hash(exported(scenario)) == scenario_hash(scenario)
-    assert hash(scenario) == hash(load_scenario(path))
 
 
 def test_an_exported_scenario_keeps_cells_gaps_and_the_clock_of_cropped_tracks(save):
@@ -139,3 +139,25 @@ def test_an_exported_scenario_keeps_cells_gaps_and_the_clock_of_cropped_tracks(s
 def test_an_epsg_code_that_no_file_uses_is_queried():
     with pytest.warns(InputWarning, match="epsg is 27700 but has no effect"):
         Scenario(users={"lat": [51.5], "lon": [0.1]}, epsg=27700)
+
+
+def test_the_simulator_honours_a_gap():
+    tracks = [[1, 0, 0, 0], [1, 1, 9, 0], [1, 4, 9, 9], [1, 5, 0, 9]]
+    simulator = started(tracks=tracks, track_gap_s=2, frame_s=1, radius_m=200)
+    active = history(simulator, lambda s: s["active"][0, 0], 6)
+    assert active.tolist() == [True, True, False, False, True, True]
+
+
+def test_each_sector_of_a_file_serves_the_side_that_it_faces():
+    sites = {"x": [0] * 4, "y": [0] * 4, "azimuth": [90, 270] * 2, "earfcn": [100, 100, 3000, 3000]}
+    simulator = started("urban", sites=sites, site_cells=True, users=[[150, 0], [-150, 0]])
+    east, west = simulator.links().gain_db
+    assert (east[::2] > east[1::2] + 15).all()
+    assert (west[1::2] > west[::2] + 15).all()
+
+
+@pytest.mark.xfail(reason="Stations does not yet take a NaN azimuth as no sector", strict=True)
+def test_a_row_with_no_azimuth_radiates_all_round(save):
+    simulator = started(sites=save(MASTS), site_cells=True)
+    assert simulator.scenario.stations.antenna.tolist() == ["sector", "omni", *["sector"] * 4]
+    assert np.isfinite(simulator.links().gain_db).all()

@@ -1,9 +1,12 @@
 import warnings
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mmq_gym import Scenario, load_scenario
-from mmq_gym.evaluation.checks import warn_about
+from mmq_gym.cli import main
+from mmq_gym.evaluation.checks import survey, warn_about
 from mmq_gym.scenarios import PRESETS
 
 
@@ -68,3 +71,28 @@ def test_episodes_with_nobody_in_them_are_found():
     ]
     (message,) = findings(replay(rows, random_track_start=True))
     assert "no UE is present for 70% of the 100 s" in message
+
+
+def test_the_survey_gives_the_link_budget_of_still_ues():
+    settings = {"mmw_share": 0, "muw_shadowing_db": 0, "sites": [[0, 0]]}
+    found = survey(Scenario(users=[[10, 0], [0, 1000], [-4000, 0]], **settings))
+    # 30 dBm, less 38 + 30 lg(d) dB, over noise of -104 dBm.
+    assert found.median_sinr_db == pytest.approx(6, abs=0.01)
+    assert found.covered_share == pytest.approx(2 / 3)
+    assert np.unique(found.active_ues).tolist() == [3]
+
+
+def test_the_command_counts_sectors_warns_and_draws(capsys):
+    rows = "".join(f"0,0,{azimuth},{mhz}\n" for mhz in (800, 2600) for azimuth in (0, 120, 240))
+    Path("s.csv").write_text("x,y,azimuth,carrier_mhz\n" + rows)
+    Path("t.csv").write_text("user,t,x,y\na,0,50,0\na,60,0,50\nb,40,9,9\nb,60,-50,9\n")
+    Path("a.toml").write_text('sites = "s.csv"\ntracks = "t.csv"\nsite_cells = true')
+    for status in ("0", "2"):
+        with pytest.raises(SystemExit, match=f"^{status}$"):
+            main(["scenario", "check", "a.toml", "--plot", "a.png"])
+    out, err = capsys.readouterr()
+    assert "active UEs: 1.0 on average, from 1 to 1" in out
+    assert "6 cells are on 1 site and 2 carriers, and 6 of them are sectors" in out
+    assert "an episode covers 4.8 s of 60 and 1 track of 2" in err
+    assert "a.png already exists" in err
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
