@@ -91,8 +91,9 @@ def summary(scenario: Scenario, found: Survey) -> list[str]:
         f"  active UEs: {active.mean():,.1f} on average, from {active.min():,} to {active.max():,}",
     ]
     if len(found.best_sinr_db):
+        covered = math.floor(found.covered_share * 1000) / 1000  # 100% only if it is everyone
         lines += [
-            f"  covered: {found.covered_share:.1%} of them have a link of {COVERED_SINR_DB:g} dB "
+            f"  covered: {covered:.1%} of them have a link of {COVERED_SINR_DB:g} dB "
             "or more, with every cell at full power",
             f"  median SINR of the best link: {found.median_sinr_db:.1f} dB",
         ]
@@ -104,7 +105,7 @@ def summary(scenario: Scenario, found: Survey) -> list[str]:
 def warn_about_coverage(found: Survey) -> None:
     if len(found.best_sinr_db) and found.covered_share < 0.5:
         warn(
-            f"only {found.covered_share:.0%} of the UEs have a link of {COVERED_SINR_DB:g} dB; "
+            f"{1 - found.covered_share:.0%} of the UEs have no link of {COVERED_SINR_DB:g} dB; "
             "check the positions, the powers and radius_m, and any co-located rows"
         )
 
@@ -114,15 +115,15 @@ def _masts_in_words(scenario: Scenario) -> str:
     assert layout.station_position_m is not None
     bands = np.split(layout.station_position_m, [layout.num_mmw])
     sites = sum(len(np.unique(masts(band))) for band in bands if len(band))
-    if not (shared := scenario.num_stations - sites):
+    if not (shared := len(layout.station_position_m) - sites):
         return "none"
     if layout.site_of_station is None:
         return f"{shared:,}, which interfere as separate stations; see site_cells"
     words = f"{shared:,}, so {scenario.num_stations:,} cells are on {_count(sites, 'site')}"
-    if (carrier_hz := layout.station_columns.get("carrier_hz")) is not None:
-        words += f" and {_count(len(np.unique(carrier_hz)), 'carrier')}"
-    if (azimuth_deg := layout.station_columns.get("azimuth_deg")) is not None:
-        words += f", and {np.isfinite(azimuth_deg).sum():,} of them are sectors"
+    cells = scenario.stations
+    words += f" and {_count(len(np.unique(cells.carrier)), 'carrier')}"
+    if sectors := int((cells.antenna != "omni").sum()):
+        words += f", and {sectors:,} of them are sectors"
     return words
 
 
@@ -145,12 +146,12 @@ def _far_from_stations(scenario: Scenario) -> str | None:
     layout, tracks = scenario.layout, scenario.layout.tracks
     listed = layout.user_position_m if tracks is None else tracks.positions_m
     ues = _on_disc(scenario, 500) if listed is None else listed[:: len(listed) // _MOST_POINTS + 1]
-    stations = layout.station_position_m
-    tree = KDTree(_on_disc(scenario, scenario.num_stations) if stations is None else stations)
-    distance_m = tree.query(ues)[0]
+    sites = scenario.stations.site_position_m
+    drawn = np.isnan(sites[:, 0])
+    distance_m = KDTree(np.vstack([sites[~drawn], _on_disc(scenario, drawn.sum())])).query(ues)[0]
     if (far := np.mean(distance_m > _NEAR_M)) <= 0.25:
         return None
-    if far == 1 and listed is not None and stations is not None:
+    if far == 1 and listed is not None and not drawn.any():
         return (
             f"no UE is near a station: the closest is {distance_m.min() / 1000:,.0f} km from one. "
             "The columns may be swapped; check latitude and longitude, or x and y, in both files"

@@ -22,9 +22,7 @@ def layout_figure(
     figure = Figure((8.5, 6.5), layout="constrained")
     axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)", title=literal(title, 60))
     axes.set_aspect("equal", adjustable="datalim")
-    area = Circle(scenario.centre_m, scenario.radius_m, fill=False, color=GREY, linestyle=":")
-    area.set_label("radius_m")
-    axes.add_patch(area)
+    _draw_area(axes, scenario)
     _draw_tracks(axes, scenario)
     for chosen, marker, colour, label in (
         (covered, ".", GREEN, "UE, covered"),
@@ -50,6 +48,16 @@ def layout_figure(
     return figure
 
 
+def _draw_area(axes: Axes, scenario: Scenario) -> None:
+    if (radio_map := scenario.map) is not None:
+        shade: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": 4, "interpolation": "nearest"}
+        axes.imshow(~radio_map.walkable, origin="lower", extent=radio_map.extent_m, **shade)
+        axes.figure.supxlabel(literal(radio_map.credit, 120), fontsize=7)
+    elif scenario.hex_rings is None:
+        centre_m, radius_m = scenario.centre_m, scenario.radius_m
+        axes.add_patch(Circle(centre_m, radius_m, fill=False, ec=GREY, ls=":", label="radius_m"))
+
+
 def _draw_tracks(axes: Axes, scenario: Scenario) -> None:
     if (tracks := scenario.layout.tracks) is not None:
         cuts = np.union1d(tracks.starts[1:-1], np.flatnonzero(tracks.gap_after) + 1)
@@ -61,9 +69,8 @@ def _draw_tracks(axes: Axes, scenario: Scenario) -> None:
 
 
 def _draw_sectors(axes: Axes, scenario: Scenario, station_m: Floats) -> None:
-    if (azimuth_deg := scenario.layout.station_columns.get("azimuth_deg")) is not None:
-        sector = np.isfinite(azimuth_deg)
-        angle, start = np.radians(azimuth_deg[sector]), station_m[sector]
+    if (sector := scenario.stations.antenna != "omni").any():
+        angle, start = np.radians(scenario.stations.azimuth_deg[sector]), station_m[sector]
         length_m = 0.4 * scenario.radius_m / max(np.sqrt(len(np.unique(station_m, axis=0))), 3)
         end = start + length_m * np.column_stack([np.sin(angle), np.cos(angle)])
         lines = list(np.stack([start, end], axis=1))

@@ -1,11 +1,13 @@
 """Writing a scenario out with its data, so that the copy stands alone."""
 
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmq_gym.data.columns import SCENARIO_TIME
+from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.data.rows import Rows
 from mmq_gym.files import csv_text
 from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout
@@ -29,19 +31,19 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Path | Rows):
+    if isinstance(value, Path | Rows | RadioMap):
         return value.name if isinstance(value, Path) else repr(value)
-    return list(value) if isinstance(value, tuple) else value
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
-def scenario_files(scenario: Scenario, stem: str, title: str) -> dict[str, str]:
-    """The contents of `stem`.toml and of its CSV files, by file name.
+def scenario_files(scenario: Scenario, stem: str, title: str) -> dict[str, str | bytes]:
+    """The contents of `stem`.toml and of its CSV files and radio map, by file name.
 
     The CSV files hold the rows in use, in metres. Settings that are functions are left out.
     """
     skipped = (*FILE_SETTINGS, *function_names(scenario))
     given = {name: value for name, value in scenario.given().items() if name not in skipped}
-    files = {}
+    files: dict[str, str | bytes] = {}
     for setting, text in _tables(scenario.layout).items():
         given[setting] = f"{stem}-{setting}.csv"
         files[given[setting]] = text
@@ -49,7 +51,16 @@ def scenario_files(scenario: Scenario, stem: str, title: str) -> dict[str, str]:
         given["site_cells"] = True
     if files:
         given |= {"radius_m": scenario.radius_m, "centre_m": scenario.centre_m}
+    if scenario.map is not None:
+        given["radio_map"] = f"{stem}-map.npz"
+        files[given["radio_map"]] = _map_bytes(scenario.map)
     return {**files, f"{stem}.toml": scenario_text(given, title)}
+
+
+def _map_bytes(radio_map: RadioMap) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        radio_map.save(path := Path(folder, "map.npz"))
+        return path.read_bytes()
 
 
 def _tables(layout: Layout) -> dict[str, str]:

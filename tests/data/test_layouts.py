@@ -1,7 +1,7 @@
 """Files and arrays in a scenario, and the copy that stands alone."""
 
+import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +9,9 @@ from numpy.testing import assert_array_equal
 from support import history, started
 
 from mmq_gym import Scenario, load_scenario
+from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.errors import InputError, InputWarning
+from mmq_gym.files import write_atomically
 from mmq_gym.scenarios.export import describe, scenario_files
 from mmq_gym.scenarios.identity import scenario_hash
 
@@ -26,9 +28,8 @@ MASTS = """x,y,azimuth,tilt,carrier_ghz
 
 
 def exported(scenario):
-    Path("copy").mkdir(exist_ok=True)
-    for name, text in scenario_files(scenario, "s", "A copy").items():
-        Path("copy", name).write_text(text, encoding="utf-8")
+    for name, content in scenario_files(scenario, "s", "A copy").items():
+        write_atomically(f"copy/{name}", content)
     return load_scenario("copy/s.toml")
 
 
@@ -134,6 +135,14 @@ def test_an_exported_scenario_keeps_cells_gaps_and_the_clock_of_cropped_tracks(s
     assert copy == scenario.layout
     assert (copy.tracks.time_s[0], copy.tracks.gap_after.tolist()) == (5, [False, True, False])
     assert copy.site_of_station.tolist() == [0, 1, 2, 3, 2, 2]
+
+
+def test_an_exported_scenario_keeps_its_radio_map():
+    radio_map = RadioMap(np.full((1, 2, 2), 80), [0, 50], [0, 50], [[0, 0, 9]], ["muw"])
+    scenario = Scenario(radio_map=radio_map, users=[[1, 2], [30, 40]])
+    copy = exported(scenario)
+    assert (copy.map, copy.layout) == (radio_map, scenario.layout)
+    assert json.loads(json.dumps(describe(scenario))) == describe(scenario)
 
 
 def test_an_epsg_code_that_no_file_uses_is_queried():
