@@ -37,7 +37,7 @@ def curves(
                 _curve(axes, np.array(values, float), ys, style)
             else:  # nothing lies between two choices, so they get points side by side
                 xs = np.arange(len(values)) + 0.6 * ((index + 0.5) / len(grid.labels) - 0.5)
-                bars = {"linestyle": "", "capsize": 2}
+                bars: dict[str, Any] = {"linestyle": "", "capsize": 2}
                 axes.errorbar(xs, ys[:, 0], ys[:, 0] - ys[:, 1], **style | bars)
         axes.set_title(literal(point_text(other), 60), fontsize=10)
         axes.set_xlabel(literal(grid.style(across).label) if across else along)

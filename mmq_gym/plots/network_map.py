@@ -53,8 +53,8 @@ class NetworkMap:
         axes.set_autoscale_on(False)
         axes.set_xlabel("metres", fontsize=8, labelpad=1)
         self._links = [LineCollection([], **style) for style in _LINKS.values()]
-        for links in self._links:
-            links.set_linewidth(np.multiply(links.get_linewidth(), _thinning(scenario)))
+        for links, style in zip(self._links, _LINKS.values(), strict=True):
+            links.set_linewidth(style["linewidth"] * _thinning(scenario))
             axes.add_collection(links)
         self._images_m = _draw_area(axes, scenario)
         sites = len(scenario.stations.site_position_m)
@@ -157,6 +157,6 @@ def _draw_area(axes: Axes, scenario: Scenario) -> Floats:
     if scenario.hex_rings is None:
         return np.zeros((0, 2))
     corners_m = hexagons.corners_m(scenario.hex_rings, scenario.site_distance_m)
-    edge = {"fill": False, "color": GREY, "linewidth": 0.8, "zorder": 1}
+    edge: dict[str, Any] = {"fill": False, "color": GREY, "linewidth": 0.8, "zorder": 1}
     axes.add_patch(Polygon(corners_m + scenario.centre_m, **edge))
     return corners_m + np.roll(corners_m, 1, axis=0) if scenario.wraps else np.zeros((0, 2))

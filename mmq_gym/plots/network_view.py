@@ -113,7 +113,7 @@ def lay_out(figure: Figure, firsts: Sequence[Snapshot], titles: Sequence[str]) -
     for column, (first, title) in enumerate(zip(firsts, titles, strict=True)):
         map_axes = figure.add_subplot(grid[0, column])
         below = grid[1, column].subgridspec(1 + scenario.has_traffic, 1, hspace=0.35)
-        bar_axes, *queue_axes = map(figure.add_subplot, below)
+        bar_axes, *queue_axes = (figure.add_subplot(below[row]) for row in range(below.nrows))
         panels.append(Panel(map_axes, bar_axes, first, title, *queue_axes))
         panels[-1].share_scales(panels[0])
     return panels

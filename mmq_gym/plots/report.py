@@ -92,7 +92,8 @@ def sweep_plots(grid: Grid) -> Plots:
 
 
 def _files(template: str, plots: Plots, **context: Any) -> dict[str, bytes]:
-    files, images = {}, {}
+    files: dict[str, bytes] = {}
+    images = {}
     for stem, title, plot in plots:
         files |= image_files(f"plots/{stem}", plot.figure)
         images[title] = base64.b64encode(files[f"plots/{stem}.png"]).decode()
