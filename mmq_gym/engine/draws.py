@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import Lanes, all_lanes, floor, sqrt, to_f32, to_i32, to_u32, where
-from mmq_gym.engine.vector_math import normal_quantile
+from mmq_gym.engine.vector_math import to_normal_quantiles
 
 u64 = np.uint64
 Key = Any  # a uint64 scalar
 
 _STREAMS = 64
+_NODE_SLOPE, _NODE_BEND = 0.94904, 0.01864
 _GOLDEN, _FIRST_FACTOR = u64(0x9E3779B97F4A7C15), u64(0xBF58476D1CE4E5B9)
 _SECOND_FACTOR = u64(0x94D049BB133111EB)
 
@@ -69,9 +71,12 @@ def uniform(key: Key, row: Lanes, index: Lanes) -> Lanes:
     return (to_f32(to_i32(random_bits(key, row, index) >> 9)) + 0.5) * 2.0**-23
 
 
-@inlined
-def normal(key: Key, row: Lanes, index: Lanes) -> Lanes:
-    return normal_quantile(uniform(key, row, index))
+@routine
+def normals(key: Key, row: int, span: Any, out: Floats, out_row: int, spare: Floats) -> None:
+    """Standard normal draws for a span of blocks, into one row of `out`."""
+    for block in span:
+        out[out_row, block] = uniform(key, row, block)
+    to_normal_quantiles(out, out_row, span, spare)
 
 
 @routine
@@ -109,11 +114,22 @@ def poisson(key: Key, mean: float, most: int) -> int:
 def binomial_share(bits: Lanes, probability: Lanes, trials: int) -> Lanes:
     """The share of `trials` that succeed. One hash decides two trials, to 16 bits each."""
     count, limit = all_lanes(0), to_u32(to_i32(probability * 65536 + 0.5))
-    for pair in range((trials + 1) // 2):
+    for pair in range(trials // 2):
         drawn = _mix32(bits + to_u32(pair * 0x9E3779B9))
         count = where((drawn >> 16) < limit, count + 1, count)
-        count = where(((drawn & 0xFFFF) < limit) & (2 * pair + 1 < trials), count + 1, count)
+        count = where((drawn & 0xFFFF) < limit, count + 1, count)
+    if trials % 2:
+        count += to_i32((_mix32(bits + to_u32(trials // 2 * 0x9E3779B9)) >> 16) < limit)
     return to_f32(count) / to_f32(trials)
+
+
+@inlined
+def _node(key: Key, row: Lanes, column: Lanes) -> Lanes:
+    """A quick draw with the first four moments of a standard normal: four bytes, added and bent."""
+    bits = _mix32(to_u32(to_u32((row << 17) + column) + to_u32(key)))
+    pairs = (bits & 0xFF00FF) + ((bits >> 8) & 0xFF00FF)
+    z = (to_f32(to_i32((pairs & 0xFFFF) + (pairs >> 16))) - 510) * (1 / math.sqrt(21845))
+    return z * (_NODE_SLOPE + _NODE_BEND * z * z)
 
 
 @inlined
@@ -125,9 +141,9 @@ def _grid_field(key: Key, x: Lanes, y: Lanes) -> Lanes:
     a, b = along - floor(along), up - floor(up)
     upper = a + b > 1
     return (
-        normal(key, row, column + 1) * sqrt(where(upper, 1 - b, a))
-        + normal(key, row + 1, column) * sqrt(where(upper, 1 - a, b))
-        + normal(key, row + to_i32(upper), column + to_i32(upper)) * sqrt(abs(1 - a - b))
+        _node(key, row, column + 1) * sqrt(where(upper, 1 - b, a))
+        + _node(key, row + 1, column) * sqrt(where(upper, 1 - a, b))
+        + _node(key, row + to_i32(upper), column + to_i32(upper)) * sqrt(abs(1 - a - b))
     )
 
 

@@ -4,9 +4,11 @@ They are good to about one part in a million, and use only IEEE arithmetic.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import inlined
 from mmq_gym.engine.lanes import (
     Lanes,
@@ -118,10 +120,25 @@ def angle_deg(y: Lanes, x: Lanes) -> Lanes:
 
 
 @inlined
-def normal_quantile(probability: Lanes) -> Lanes:
-    """The inverse of the standard normal distribution function."""
-    depth = log2(4 * probability * (1 - probability)) * -_LN_2
+def _tail_depth(probability: Lanes) -> Lanes:
+    return log2(4 * probability * (1 - probability)) * -_LN_2
+
+
+@inlined
+def _quantile_at_depth(probability: Lanes, depth: Lanes) -> Lanes:
     slope = polynomial(_ERFINV_CENTRE, depth - 2.5)
     if count_lanes(depth >= 5):
         slope = where(depth < 5, slope, polynomial(_ERFINV_TAIL, sqrt(abs(depth)) - 3))
     return slope * (probability - 0.5) * 8**0.5
+
+
+@inlined
+def to_normal_quantiles(values: Floats, row: int, span: Any, spare: Floats) -> None:
+    """Replace the probabilities in blocks of a row by the standard normal's quantiles.
+
+    A core overlaps the turns of a short loop better than those of a long one, so there are two.
+    """
+    for block in span:
+        spare[block] = _tail_depth(values[row, block])
+    for block in span:
+        values[row, block] = _quantile_at_depth(values[row, block], spare[block])

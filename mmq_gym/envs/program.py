@@ -96,8 +96,10 @@ def _radio(s: Scenario) -> Iterator[Stage]:
     yield from (geometry.note_movement, geometry.locate)
     if s.map is None:
         yield shadowing.MODELS[s.shadowing_model]
-    for name in dict.fromkeys(path_loss_name(s, b) for b in BANDS if getattr(s, f"num_{b}")):
-        yield path_loss.MODELS[name].stage
+    models = [path_loss.MODELS[path_loss_name(s, b)] for b in BANDS if getattr(s, f"num_{b}")]
+    yield from dict.fromkeys(model.stage for model in models)
+    if s.map is None and any(model.shadowing_db for model in models):
+        yield path_loss.settle_line_of_sight
     if (s.stations.antenna != "omni").any():
         yield antennas.aim_antennas
     yield from (reception.receive, reception.interfere)

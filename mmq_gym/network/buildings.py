@@ -4,7 +4,7 @@ import numpy as np
 
 from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import inlined
-from mmq_gym.engine.draws import draw, normal, stream_key
+from mmq_gym.engine.draws import draw, normals, stream_key
 from mmq_gym.engine.lanes import Lanes, blocks, where
 from mmq_gym.network.state import BUILDINGS, HIGH_LOSS, LOW_LOSS, OUTDOORS, Network, stage
 
@@ -47,5 +47,6 @@ def enter_buildings(net: Network) -> None:
             floors = config.fewest_floors + int(draw(key, 4, m) * choices)
             net.ue_height_m[m] = FLOOR_M * int(draw(key, 5, m) * floors) + ABOVE_FLOOR_M
             net.movers[m].speed_mps = config.walker_speed_mps
+    normals(key, 6, blocks(0, config.num_ues), net.noise, 0, net.spare_floats)
     for ues in blocks(0, config.num_ues):
-        net.wall_noise[ues] = where(net.fresh[ues], normal(key, 6, ues), net.wall_noise[ues])
+        net.wall_noise[ues] = where(net.fresh[ues], net.noise[0, ues], net.wall_noise[ues])

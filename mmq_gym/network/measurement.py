@@ -1,7 +1,7 @@
 """What the UEs know of their links. Decisions come from these arrays, and rates never do."""
 
 from mmq_gym.engine.compiled import inlined
-from mmq_gym.engine.draws import binomial_share, normal, random_bits, stream_key
+from mmq_gym.engine.draws import binomial_share, normals, random_bits, stream_key
 from mmq_gym.engine.lanes import (
     Lanes,
     all_lanes,
@@ -27,8 +27,9 @@ def filter_powers(net: Network) -> None:
     """Add an error to each measured power, and filter it in dB as TS 38.331 does."""
     config, key = net.config, stream_key(net.clock, ERRORS)
     for n in range(len(net.stations)):
+        normals(key, n, changed_ues(net), net.noise, 0, net.spare_floats)
         for ues in changed_ues(net):
-            error_db, new = config.measurement_error_db * normal(key, n, ues), net.fresh[ues]
+            error_db, new = config.measurement_error_db * net.noise[0, ues], net.fresh[ues]
             weight = where(new | (net.clock.frame == 0), 1.0, config.measurement_weight)
             los = _filtered(net.seen_los_snr[n, ues], net.los_snr[n, ues], error_db, weight)
             nlos = _filtered(net.seen_nlos_snr[n, ues], net.nlos_snr[n, ues], error_db, weight)

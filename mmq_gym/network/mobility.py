@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.draws import Key, normal, stream_key
+from mmq_gym.engine.draws import Key, normals, stream_key
 from mmq_gym.engine.lanes import blocks
 from mmq_gym.network.area import nearest_image, point_in_area
 from mmq_gym.network.state import CROWDS, DISC, HEXAGON, MOVE, Network, stage
@@ -38,8 +38,7 @@ def gauss_markov(net: Network) -> None:
     """Speed and heading drift about the UE's own means, as first-order autoregressions."""
     config, key, noise = net.config, stream_key(net.clock, MOVE), net.noise
     for row in range(2):
-        for ues in blocks(0, config.num_ues):
-            noise[row, ues] = normal(key, row, ues)
+        normals(key, row, blocks(0, config.num_ues), noise, row, net.spare_floats)
     for m in range(config.num_ues):
         ue = net.movers[m]
         if not net.active[m] or ue.crowd >= 0:

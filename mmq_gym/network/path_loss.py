@@ -15,16 +15,15 @@ from mmq_gym.engine.lanes import (
     count_lanes,
     floor,
     maximum,
-    minimum,
     sqrt,
     to_f32,
     where,
 )
 from mmq_gym.engine.stages import Stage
-from mmq_gym.engine.vector_math import decay, lg, normal_quantile
+from mmq_gym.engine.vector_math import clip, decay, lg, to_normal_quantiles
 from mmq_gym.network.area import map_cell
 from mmq_gym.network.geometry import changed_ues, distance_m2
-from mmq_gym.network.state import ENVIRONMENT, LOS, PER_SLOT, Network, stage
+from mmq_gym.network.state import ENVIRONMENT, GEOMETRIC, LOS, PER_SLOT, Network, stage
 
 LOG_DISTANCE, UMI, UMA, OWN, MAP = range(5)
 
@@ -83,7 +82,7 @@ def _umi_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lan
     break_m = breakpoint_m(station.carrier_hz, station.height_m, ut_m, 1.0)
     los_db = umi_los_loss_db(lg_d, station.lg_carrier_ghz, station.height_m, ut_m, break_m)
     nlos_db = maximum(los_db, umi_nlos_loss_db(lg_d, station.lg_carrier_ghz, ut_m))
-    return los_db, nlos_db, _in_sight(net, n, ues, los_chance(outdoor_m, 36))
+    return los_db, nlos_db, los_chance(outdoor_m, 36)
 
 
 @inlined
@@ -101,7 +100,7 @@ def _uma_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lan
     break_m = breakpoint_m(station.carrier_hz, station.height_m, ut_m, environment_m)
     los_db = uma_los_loss_db(lg_d, station.lg_carrier_ghz, station.height_m, ut_m, break_m)
     nlos_db = maximum(los_db, uma_nlos_loss_db(lg_d, station.lg_carrier_ghz, ut_m))
-    return los_db, nlos_db, _in_sight(net, n, ues, chance)
+    return los_db, nlos_db, chance
 
 
 @inlined
@@ -127,13 +126,6 @@ def _map_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lan
 
 
 @inlined
-def _in_sight(net: Network, n: int, ues: Lanes, chance: Lanes) -> Lanes:
-    """1 where the site's LoS field lies below the quantile of `chance`, and else 0."""
-    limit = normal_quantile(minimum(chance, _ALMOST_ONE))
-    return to_f32((net.los_field[net.stations[n].site, ues] < limit) | (chance >= 1))
-
-
-@inlined
 def _lasting_probability(net: Network, n: int, ues: Lanes) -> Lanes:
     """The paper's ρ: uniform for a new UE's mmW links, and then kept. µW links have 1."""
     config, site = net.config, net.stations[n].site
@@ -147,13 +139,33 @@ def _lasting_probability(net: Network, n: int, ues: Lanes) -> Lanes:
 @routine
 def _apply(net: Network, model: int, link: Any) -> None:
     """Keep what `link` gives for each link of a model: LoS loss, NLoS loss and LoS probability."""
+    lg_d = net.spare_floats
     for n in range(len(net.stations)):
-        if net.stations[n].path_loss == model:
-            for ues in changed_ues(net):
-                lg_d = maximum(0.5 * lg(distance_m2(net, n, ues)), 0)  # at least 1 m
-                los_db, nlos_db, probability = link(net, n, ues, lg_d)
-                net.los_loss_db[n, ues], net.nlos_loss_db[n, ues] = los_db, nlos_db
-                net.los_probability[n, ues] = probability
+        if net.stations[n].path_loss != model:
+            continue
+        for ues in changed_ues(net):
+            lg_d[ues] = maximum(0.5 * lg(distance_m2(net, n, ues)), 0)  # at least 1 m
+        for ues in changed_ues(net):
+            los_db, nlos_db, probability = link(net, n, ues, lg_d[ues])
+            net.los_loss_db[n, ues], net.nlos_loss_db[n, ues] = los_db, nlos_db
+            net.los_probability[n, ues] = probability
+
+
+@stage
+def settle_line_of_sight(net: Network) -> None:
+    """Turn a link's chance into its state: LoS if the site's field lies below that quantile."""
+    limit = net.noise
+    for n in range(len(net.stations)):
+        site = net.stations[n].site
+        if net.sites[site].los_model != GEOMETRIC:
+            continue
+        for ues in changed_ues(net):
+            limit[0, ues] = clip(net.los_probability[n, ues], 1e-7, _ALMOST_ONE)
+        to_normal_quantiles(limit, 0, changed_ues(net), net.spare_floats)
+        for ues in changed_ues(net):
+            chance = net.los_probability[n, ues]
+            below = (net.los_field[site, ues] < limit[0, ues]) & (chance > 1e-7)
+            net.los_probability[n, ues] = to_f32(below | (chance >= 1))
 
 
 @stage

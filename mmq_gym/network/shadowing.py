@@ -7,7 +7,7 @@ import math
 
 from mmq_gym.arrays import Floats
 from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.draws import episode_key, normal, normal_field, stream_key, subkey
+from mmq_gym.engine.draws import episode_key, normal_field, normals, stream_key, subkey
 from mmq_gym.engine.lanes import sqrt, where
 from mmq_gym.engine.vector_math import decay
 from mmq_gym.network.geometry import changed_ues
@@ -58,7 +58,7 @@ def _distances_m(net: Network, s: int, stream: int) -> tuple[float, float]:
 
 @routine
 def _drift(net: Network, field: Floats, stream: int) -> None:
-    key, kept, known_m = stream_key(net.clock, stream), net.noise, (0.0, 0.0)
+    key, kept, known_m = stream_key(net.clock, stream), net.weights, (0.0, 0.0)
     for s in range(len(net.sites)):
         outdoors_m, indoors_m = _distances_m(net, s, stream)
         if outdoors_m == 0:
@@ -70,8 +70,9 @@ def _drift(net: Network, field: Floats, stream: int) -> None:
                 share = where(outdoors, decay(moved_m, outdoors_m), decay(moved_m, indoors_m))
                 share = where(moved_m < math.inf, share, 0.0)
                 kept[0, ues], kept[1, ues] = share, sqrt(1 - share * share)
+        normals(key, s, changed_ues(net), net.noise, 0, net.spare_floats)
         for ues in changed_ues(net):
-            field[s, ues] = kept[0, ues] * field[s, ues] + kept[1, ues] * normal(key, s, ues)
+            field[s, ues] = kept[0, ues] * field[s, ues] + kept[1, ues] * net.noise[0, ues]
 
 
 @routine

@@ -214,6 +214,8 @@ SCRATCH: Fields = {
     "order": ("i4", "M"),
     "spare": ("i4", "M"),
     "noise": ("f4", "BM"),
+    "weights": ("f4", "BM"),
+    "spare_floats": ("f4", "M"),
     "expected_rate_bps": ("f8", "M"),
     "finish_times": ("f8", "M"),
     "timer_times": ("f8", "M"),
