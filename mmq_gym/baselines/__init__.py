@@ -5,9 +5,11 @@ from typing import Any
 
 from mmq_gym.baselines.assignment import Assignment
 from mmq_gym.baselines.direct import A3, OptimalUtility, ProportionalFair
+from mmq_gym.baselines.greedy import Greedy
+from mmq_gym.baselines.load_rules import LoadAware, Mlb
 from mmq_gym.baselines.planner import Planner
 from mmq_gym.baselines.static import MaxRssi, MaxSinr, Mmq, MmqRandom, PerBand, Random
-from mmq_gym.baselines.tuning import tune
+from mmq_gym.baselines.tuning_cache import remembered_tuning
 from mmq_gym.envs.policy import Policy
 from mmq_gym.errors import InputError, unknown_name
 from mmq_gym.scenarios import Scenario
@@ -24,6 +26,12 @@ BASELINES: dict[str, type[Policy]] = {
     "max-rssi-tuned": MaxRssi,
     "a3": A3,
     "a3-tuned": A3,
+    "load-aware": LoadAware,
+    "load-aware-tuned": LoadAware,
+    "mlb": Mlb,
+    "mlb-tuned": Mlb,
+    "greedy": Greedy,
+    "greedy-tuned": Greedy,
     "random": Random,
     "optimal-utility": OptimalUtility,
     "proportional-fair": ProportionalFair,
@@ -32,11 +40,9 @@ BASELINES: dict[str, type[Policy]] = {
     "planner": Planner,
 }
 
-_tuned: list[tuple[str, Scenario, dict[str, float]]] = []
-
 
 def make(name: str, env: Any, **options: Any) -> Policy:
-    """The baseline `name` for `env`. A tuned one is searched for, once per scenario and process.
+    """The baseline `name` for `env`. A tuned one is searched for once, and then remembered.
 
     Args:
         **options: the baseline's own arguments, such as `bias_db` for max-sinr.
@@ -67,8 +73,4 @@ def settings_for(name: str, scenario: Scenario) -> dict[str, float]:
     if not name.endswith("-tuned"):
         return {}
     scenario = scenario.replace(preference=BASELINES[name].preference or scenario.preference)
-    for known_name, known, settings in _tuned:
-        if known_name == name and dict(known) == dict(scenario) and known.layout == scenario.layout:
-            return dict(settings)
-    _tuned.append((name, scenario, tune(BASELINES[name], scenario)))
-    return dict(_tuned[-1][2])
+    return remembered_tuning(BASELINES[name], scenario)

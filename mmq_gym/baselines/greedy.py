@@ -16,8 +16,8 @@ from mmq_gym.network.transmission import time_kept
 class Greedy(Policy):
     """A UE expects to wait its bits over rate × (1 - load)^alpha, plus any interruption.
 
-    Its bits are its backlog and one more file. The load is that of the cell's other UEs, and is
-    brought up to date after each UE's choice, so that they do not all run to one cell.
+    Its bits are its backlog and one more file. The load is the cell's with this UE in it, and
+    is brought up to date after each UE's choice, so that they do not all run to one cell.
 
     Args:
         alpha: 1 is the UE's own wait in a processor-sharing queue; 2 adds what it costs others.
@@ -110,13 +110,17 @@ def _choose(
         airtime[n] += sign * _airtime(net, n, m)
         waiting[n] += sign * (net.backlog_bits[m] > 0)
 
-    def rate_cell(n: int) -> None:
-        """The cell's speed for a newcomer, in Hz."""
+    def speed_hz(n: int, own_airtime: float) -> float:
         load = measured_share * max(measured[n], 0.0) + (1 - measured_share) * airtime[n]
-        free = 1 - min(load, MOST_LOAD) if config.has_traffic else 1 / (1 + airtime[n])
-        speed[n] = (
+        free = (
+            1 - min(load + own_airtime, MOST_LOAD) if config.has_traffic else 1 / (1 + airtime[n])
+        )
+        return (
             net.stations[n].bandwidth_hz * gain[n] * free**alpha / (1 + queue_weight * waiting[n])
         )
+
+    def rate_cell(n: int) -> None:
+        speed[n] = speed_hz(n, 0.0)
 
     for m in range(config.num_ues):
         if net.serving[m] >= 0:
@@ -133,7 +137,9 @@ def _choose(
             rate_cell(serving)
         best, soonest_s = max(serving, 0), np.inf
         for n in range(len(speed)):
-            wait_s = bits / (net.metric[n, m] * speed[n])
+            if bits > soonest_s * net.metric[n, m] * speed[n] * (hysteresis if n == serving else 1):
+                continue  # too slow even without the UE's own load
+            wait_s = bits / (net.metric[n, m] * speed_hz(n, _airtime(net, n, m)))
             if n == serving:
                 wait_s /= hysteresis
             elif net.backlog_bits[m] > 0:

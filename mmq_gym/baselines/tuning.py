@@ -7,24 +7,25 @@ that evaluation cannot use.
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mmq_gym.baselines.assignment import Assignment
+from mmq_gym.baselines.axes import Axis, axes_of
 from mmq_gym.baselines.direct import A3
-from mmq_gym.baselines.static import Mmq
-from mmq_gym.envs.actions import level_to_action, top_quotas
+from mmq_gym.baselines.greedy import Greedy
+from mmq_gym.baselines.load_rules import LoadAware, Mlb
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
-from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
 from mmq_gym.seeds import TUNING_SEED
 
 # For one candidate, in the grid and in the search: links times frames, and the range of networks.
 _GRID_EFFORT = (200_000, 1, 64)
 _SEARCH_EFFORT = (8_000_000, 8, 512)
+_TRAFFIC_EFFORT = (20_000_000, 4, 64)
+_RULE_EFFORT = (4_000_000, 4, 64)
+_FOLLOW_THE_LOAD = (LoadAware, Mlb, Greedy)
 # A rule that solves a problem in every frame gets this many times less.
 _SOLVER_COST = 8
 _FINALISTS = 12
@@ -35,23 +36,15 @@ _STILL_FRAMES = 6
 Point = tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class _Axis:
-    """One setting: the values that it may take, those in the grid, and the search's first step."""
-
-    name: str
-    values: Any
-    grid: tuple[int, ...]
-    step: int
-
-
 def tune(policy: type[Policy], scenario: Scenario) -> dict[str, float]:
-    """The best keyword arguments found for `Mmq`, `MaxSinr`, `MaxRssi`, `A3` or `Assignment`."""
+    """The best keyword arguments found for a baseline that axes.py knows."""
     scenario = scenario.replace(preference=policy.preference or scenario.preference)
     frames = scenario.episode_frames
     if scenario.is_still and scenario.free_handovers and scenario.los_estimator != "paper":
         frames = min(frames, _STILL_FRAMES)
-    axes = _axes(policy, scenario)
+    axes = axes_of(policy, scenario)
+    if scenario.has_traffic or issubclass(policy, _FOLLOW_THE_LOAD):
+        return _settings(axes, _search_whole_episodes(policy, scenario, axes))
     grid = list(itertools.product(*(axis.grid for axis in axes)))
     rough = _scorer(policy, scenario, axes, min(frames, 16 if policy is A3 else 3), _GRID_EFFORT)
     exact = _scorer(policy, scenario, axes, frames, _SEARCH_EFFORT)
@@ -60,12 +53,23 @@ def tune(policy: type[Policy], scenario: Scenario) -> dict[str, float]:
     return _settings(axes, max((_climb(exact, axes, start) for start in starts), key=exact))
 
 
-def _settings(axes: list[_Axis], point: Point) -> dict[str, float]:
+def _search_whole_episodes(policy: type[Policy], scenario: Scenario, axes: list[Axis]) -> Point:
+    """Where frames depend on each other, short episodes mislead, and a full grid is too slow."""
+    effort = _TRAFFIC_EFFORT if scenario.has_traffic else _RULE_EFFORT
+    score = _scorer(policy, scenario, axes, scenario.episode_frames, effort)
+    point = tuple(axis.start for axis in axes)
+    for place, axis in reversed(list(enumerate(axes))):
+        line = [(*point[:place], at, *point[place + 1 :]) for at in axis.grid]
+        point = max(point, *line, key=score)
+    return _climb(score, axes, point)
+
+
+def _settings(axes: list[Axis], point: Point) -> dict[str, float]:
     return {axis.name: float(axis.values[at]) for axis, at in zip(axes, point, strict=True)}
 
 
 def _scorer(
-    policy: type[Policy], scenario: Scenario, axes: list[_Axis], frames: int, effort: Point
+    policy: type[Policy], scenario: Scenario, axes: list[Axis], frames: int, effort: Point
 ) -> Callable[[Point], float]:
     work, fewest, most = effort
     if policy is Assignment:
@@ -86,7 +90,7 @@ def _scorer(
     return score
 
 
-def _climb(score: Callable[[Point], float], axes: list[_Axis], point: Point) -> Point:
+def _climb(score: Callable[[Point], float], axes: list[Axis], point: Point) -> Point:
     """Move along each axis, and trade the first against the second, halving the steps."""
     moves = np.eye(len(axes), dtype=int)
     if len(axes) > 1:
@@ -101,53 +105,3 @@ def _climb(score: Callable[[Point], float], axes: list[_Axis], point: Point) -> 
             return point
         if point == start:
             steps = np.maximum(steps // 2, 1)
-
-
-def _axes(policy: type[Policy], scenario: Scenario) -> list[_Axis]:
-    if policy is Assignment:
-        return _assignment_axes(scenario)
-    span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
-    if policy is Mmq:
-        bias = _bias_axis("mmw_bias_db", span_db, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))
-        return [*_quota_axes(scenario), bias]
-    bias = _bias_axis("bias_db", span_db, tuple(range(-60, 61, 6)))
-    if policy is not A3:
-        return [bias]
-    return [
-        _Axis("offset_db", np.arange(0, 30.5, 0.5), (0, 4, 12), 4),
-        _Axis("time_to_trigger_s", (np.arange(52) * scenario.frame_s).round(9), (0, 2), 1),
-        bias,
-    ]
-
-
-def _assignment_axes(scenario: Scenario) -> list[_Axis]:
-    most = -(-scenario.num_ues // scenario.num_mmw) if scenario.num_mmw else 0
-    marks = np.unique(np.minimum([1, 2, most // 2, most * 3 // 4, most], most))
-    bonuses = (0,) if scenario.free_handovers else (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
-    return [
-        _Axis("mmw_load", np.arange(most + 1), tuple(marks.tolist()), max(most // 8, 1)),
-        _Axis("extra_loads", (0, most), (0, 1), 1),
-        _Axis("stay_bonus", bonuses, (len(bonuses) // 3,), 1),
-    ]
-
-
-def _bias_axis(name: str, span_db: float, grid_db: tuple[int, ...]) -> _Axis:
-    values = np.arange(-span_db, span_db + 0.25, 0.5)
-    return _Axis(name, values, tuple(np.searchsorted(values, grid_db).tolist()), 4)
-
-
-def _quota_axes(scenario: Scenario) -> list[_Axis]:
-    """Every whole quota; in quarters if the number of UEs varies, since then fractions count."""
-    parts = 4 if scenario.has_churn or scenario.tracks else 1
-    share, tops = scenario.num_ues / scenario.num_stations, top_quotas(scenario, scenario.num_ues)
-    axes = []
-    for name, top, stations in (
-        ("mmw_quota", tops[0], scenario.num_mmw),
-        ("muw_quota", tops[-1], scenario.num_muw),
-    ):
-        levels = np.arange(int(top * parts) + 1 if stations else 1) / parts
-        marks = np.array([0, 1, 2, share / 2, share, *np.linspace(share, top, 6)[1:]])
-        grid = np.unique(np.minimum(marks * parts + 1e-9, len(levels) - 1).astype(int))
-        values = level_to_action(levels, share, top)
-        axes.append(_Axis(name, values, tuple(grid.tolist()), max(len(levels) // 8, 1)))
-    return axes

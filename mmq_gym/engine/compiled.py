@@ -41,8 +41,8 @@ def cached(function: Any, **options: Any) -> Any:
     numba notices changes to the function's own file only. The cache folder is therefore named
     after every file of this package that the function's module imports, directly or not.
     """
-    folder = _cache_folder(function.__module__)
     with global_compiler_lock:
+        folder = _code_folder(function.__module__)
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder
         try:
@@ -76,14 +76,18 @@ def _sources(module: str, found: dict[str, bytes]) -> dict[str, bytes]:
 
 
 @functools.cache
-def _cache_folder(module: str) -> str:
+def _code_folder(module: str) -> str:
     """A writable folder for the module's compiled code, or "" if there is none."""
     digest = hashlib.sha256(b"".join(_sources(module, {}).values())).hexdigest()[:16]
     # numba would load unchecked code from a warm cache.
-    digest += "-checked" * bool(numba.config.BOUNDSCHECK)
+    return cache_folder(digest + "-checked" * bool(numba.config.BOUNDSCHECK))
+
+
+def cache_folder(name: str) -> str:
+    """The cache's folder of this name, made if need be, or "" if it cannot be written to."""
     try:
         root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(root, "mmq-gym", digest)
+        folder = Path(root, "mmq-gym", name)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):

@@ -137,7 +137,8 @@ def _band_cells(
     antenna = getattr(s, f"{band}_antenna") or ("sector" if aimed else "omni")
     cells |= {"site": site, "antenna": np.full(count, antenna), "map_site": np.zeros(count, int)}
     cells |= given
-    cells["azimuth_deg"] = cells["azimuth_deg"] % 360
+    cells["antenna"] = np.where(np.isnan(cells["azimuth_deg"]), "omni", cells["antenna"])
+    cells["azimuth_deg"] = np.nan_to_num(cells["azimuth_deg"]) % 360
     _warn_of_overlap(cells["carrier_hz"], cells["bandwidth_hz"])
     return cells
 

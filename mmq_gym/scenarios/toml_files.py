@@ -14,7 +14,7 @@ from mmq_gym.scenarios.settings import GROUPS, Settings
 # Version 2 adds settings, and changes none, so version 1 is read as it stands.
 FORMAT_VERSION = 2
 MAX_FILE_BYTES = 4 * 2**20
-PRESETS = ("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic")
+PRESETS = ("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic", "munich")
 
 ScenarioLike = str | Path | Scenario
 

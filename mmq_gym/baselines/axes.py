@@ -1,0 +1,114 @@
+"""The settings that tuning searches for each baseline, and their values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmq_gym.baselines.assignment import Assignment
+from mmq_gym.baselines.direct import A3
+from mmq_gym.baselines.greedy import Greedy
+from mmq_gym.baselines.load_rules import LoadAware, Mlb
+from mmq_gym.baselines.static import Mmq
+from mmq_gym.envs.actions import level_to_action, top_quotas
+from mmq_gym.envs.policy import Policy
+from mmq_gym.network.constants import BIAS_LIMIT_DB
+from mmq_gym.scenarios import Scenario
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One setting: the values that it may take, those in the grid, and the search's first step."""
+
+    name: str
+    values: Any
+    grid: tuple[int, ...]
+    step: int
+
+    @property
+    def start(self) -> int:
+        """Where a search of one axis at a time begins: a bias of 0, or the grid's first value."""
+        return int(np.abs(self.values).argmin()) if self.name.endswith("bias_db") else self.grid[0]
+
+
+def _listed(name: str, values: tuple[float, ...], *grid: float) -> Axis:
+    return Axis(name, values, tuple(map(values.index, grid)), 1)
+
+
+_BAND = _listed("mmw_bias_db", tuple(range(-40, 41)), 0, -20, -6, -3, 3, 6, 20)
+_SMOOTHING = _listed("smoothing_s", (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10), 1, 0.35, 3)
+_ALPHA = _listed("alpha", (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8), 1, 0.5, 2, 4)
+_QUOTA = _listed("quota", (-1, -0.8, -0.6, -0.4, -0.2, 0), -1, -0.6, 0)
+_LOAD_RULES: dict[type[Policy], list[Axis]] = {
+    LoadAware: [_ALPHA, _SMOOTHING, _BAND],
+    Mlb: [
+        _listed("step_db", (0.05, 0.1, 0.2, 0.35, 0.5, 1, 2, 3), 0.5, 0.2, 1),
+        _listed("threshold", (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5), 0.2, 0.05, 0.4),
+        _listed("period_s", (0.1, 0.2, 0.3, 0.5, 1, 2), 0.2, 1),
+        _listed("limit_db", (1, 2, 3, 4.5, 6, 9, 12, 24), 6, 3, 12),
+        _SMOOTHING,
+        _BAND,
+    ],
+    Greedy: [
+        _ALPHA,
+        _listed("hysteresis_db", (0, 0.5, 1, 1.5, 2, 3, 4, 6, 10), 1.5, 0.5, 3),
+        _listed("measured_share", (0, 0.25, 0.5, 0.75, 1), 0.5, 0, 1),
+        _listed("queue_weight", (0, 0.05, 0.1, 0.2, 0.35, 0.5, 1), 0, 0.2),
+        _SMOOTHING,
+        _BAND,
+    ],
+}
+
+
+def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
+    if policy is Assignment:
+        return _assignment_axes(scenario)
+    if policy in _LOAD_RULES:
+        return [*_LOAD_RULES[policy], *[_QUOTA] * (policy is LoadAware)]
+    span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
+    if policy is Mmq:
+        bias = _bias_axis("mmw_bias_db", span_db, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))
+        return [*_quota_axes(scenario), bias]
+    bias = _bias_axis(
+        "bias_db", span_db, tuple(range(-24, 25, 6) if scenario.has_traffic else range(-60, 61, 6))
+    )
+    if policy is not A3:
+        return [bias]
+    return [
+        Axis("offset_db", np.arange(0, 30.5, 0.5), (0, 4, 12), 4),
+        Axis("time_to_trigger_s", (np.arange(52) * scenario.frame_s).round(9), (0, 2), 1),
+        bias,
+    ]
+
+
+def _assignment_axes(scenario: Scenario) -> list[Axis]:
+    most = -(-scenario.num_ues // scenario.num_mmw) if scenario.num_mmw else 0
+    marks = np.unique(np.minimum([1, 2, most // 2, most * 3 // 4, most], most))
+    bonuses = (0,) if scenario.free_handovers else (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
+    return [
+        Axis("mmw_load", np.arange(most + 1), tuple(marks.tolist()), max(most // 8, 1)),
+        Axis("extra_loads", (0, most), (0, 1), 1),
+        Axis("stay_bonus", bonuses, (len(bonuses) // 3,), 1),
+    ]
+
+
+def _bias_axis(name: str, span_db: float, grid_db: tuple[int, ...]) -> Axis:
+    values = np.arange(-span_db, span_db + 0.25, 0.5)
+    return Axis(name, values, tuple(np.searchsorted(values, grid_db).tolist()), 4)
+
+
+def _quota_axes(scenario: Scenario) -> list[Axis]:
+    """Every whole quota; in quarters if the number of UEs varies, since then fractions count."""
+    parts = 4 if scenario.has_churn or scenario.tracks else 1
+    share, tops = scenario.num_ues / scenario.num_stations, top_quotas(scenario, scenario.num_ues)
+    axes = []
+    for name, top, stations in (
+        ("mmw_quota", tops[0], scenario.num_mmw),
+        ("muw_quota", tops[-1], scenario.num_muw),
+    ):
+        levels = np.arange(int(top * parts) + 1 if stations else 1) / parts
+        marks = np.array([0, 1, 2, share / 2, share, *np.linspace(share, top, 6)[1:]])
+        grid = np.unique(np.minimum(marks * parts + 1e-9, len(levels) - 1).astype(int))
+        values = level_to_action(levels, share, top)
+        axes.append(Axis(name, values, tuple(grid.tolist()), max(len(levels) // 8, 1)))
+    return axes

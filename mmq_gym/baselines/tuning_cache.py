@@ -1,0 +1,63 @@
+"""Remembering what tuning found: in the process, and on disk beside the compiled code."""
+
+import contextlib
+import functools
+import hashlib
+import json
+from pathlib import Path
+
+from mmq_gym.baselines.axes import axes_of
+from mmq_gym.baselines.tuning import tune
+from mmq_gym.engine.compiled import cache_folder
+from mmq_gym.envs.policy import Policy
+from mmq_gym.files import write_atomically
+from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.identity import scenario_hash
+
+# What a tuned value depends on, beyond its scenario.
+_SOURCES = (
+    "baselines/*.py",
+    "engine/*.py",
+    "envs/*.py",
+    "matching/*.py",
+    "network/*.py",
+    "scenarios/*.py",
+    "seeds.py",
+)
+
+_found: list[tuple[type[Policy], Scenario, dict[str, float]]] = []
+
+
+def remembered_tuning(policy: type[Policy], scenario: Scenario) -> dict[str, float]:
+    for known_policy, known, settings in _found:
+        if known_policy is policy and known == scenario:
+            return dict(settings)
+    # No hash can tell what a user's function reads, so such a scenario stays off the disk.
+    folder = "" if scenario.calls_python else cache_folder(f"tuning-{_code_digest()}")
+    path = Path(folder, f"{policy.__name__}-{scenario_hash(scenario)}.json") if folder else None
+    settings = _read(path, policy, scenario) if path else {}
+    if not settings:
+        settings = tune(policy, scenario)
+        with contextlib.suppress(OSError):
+            if path:
+                write_atomically(path, json.dumps(settings))
+    _found.append((policy, scenario, settings))
+    return dict(settings)
+
+
+def _read(path: Path, policy: type[Policy], scenario: Scenario) -> dict[str, float]:
+    """Nothing if the file is missing or damaged."""
+    try:
+        stored, axes = json.loads(path.read_bytes()), axes_of(policy, scenario)
+        if all(stored[axis.name] in axis.values for axis in axes):
+            return {axis.name: float(stored[axis.name]) for axis in axes}
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    return {}
+
+
+@functools.cache
+def _code_digest() -> str:
+    package = Path(__file__).parents[1]
+    files = sorted(path for pattern in _SOURCES for path in package.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
