@@ -165,7 +165,6 @@ def test_each_sector_of_a_file_serves_the_side_that_it_faces():
     assert (west[1::2] > west[::2] + 15).all()
 
 
-@pytest.mark.xfail(reason="Stations does not yet take a NaN azimuth as no sector", strict=True)
 def test_a_row_with_no_azimuth_radiates_all_round(save):
     simulator = started(sites=save(MASTS), site_cells=True)
     assert simulator.scenario.stations.antenna.tolist() == ["sector", "omni", *["sector"] * 4]
