@@ -190,6 +190,18 @@ def highest_lane(x: Lanes) -> Any:
     return np.max(x)
 
 
+def _sum(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    terms = [builder.extract_element(values[0], cgutils.int32_t(lane)) for lane in range(LANES)]
+    while len(terms) > 1:
+        terms = [builder.fadd(*pair) for pair in zip(terms[::2], terms[1::2], strict=True)]
+    return terms[0]
+
+
+@primitive(element, _sum)
+def lane_sum(x: Lanes) -> Any:
+    return np.sum(x)
+
+
 class _BlockIterator(types.SimpleIteratorType):
     pass
 

@@ -1,10 +1,14 @@
-"""The columns that a station's row gains under traffic: what a real cell reports of its load.
+"""The columns that a station's row gains under traffic: its load, and its neighbours' reports.
 
-A UE's *airtime* on a cell is the time that its measured rate there needs for a second's demand.
+A UE's *airtime* is the share of its cell's time that its mean demand needs at its measured rate.
+Each UE makes *neighbours* of its serving cell and its best other cell, with a weight that is 1 if
+the two offer it the same rate, and falls as the square of their ratio.
 """
 
+import math
+
 from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.lanes import all_lanes, blocks, maximum, where
+from mmq_gym.engine.lanes import all_lanes, blocks, lane_sum, maximum, where
 from mmq_gym.envs.observations import WIDTH, fair_share, on_log_scale
 from mmq_gym.network.state import Network, stage
 
@@ -13,31 +17,41 @@ TRAFFIC_FEATURES = (
     "utilisation",
     "mean_utilisation",
     "neighbour_utilisation",
-    "neighbour_bias",
+    "bias_lead",
+    # Counts of UEs, as count / (count + fair share).
     "waiting_ues",
+    "neighbour_waiting_ues",
+    "contested_ues",
     # As log2(value) / 8.
     "backlog",
     "backlog_time",
     "oldest_wait",
     "airtime",
+    "neighbour_airtime",
+    "interference_caused",
 )
 (
     _IS_DOWN,
     _UTILISATION,
     _MEAN_UTILISATION,
     _NEIGHBOUR_UTILISATION,
-    _NEIGHBOUR_BIAS,
+    _BIAS_LEAD,
     _WAITING,
+    _NEIGHBOUR_WAITING,
+    _CONTESTED,
     _BACKLOG,
     _BACKLOG_TIME,
     _OLDEST_WAIT,
     _AIRTIME,
+    _NEIGHBOUR_AIRTIME,
+    _INTERFERENCE_CAUSED,
 ) = range(WIDTH, WIDTH + len(TRAFFIC_FEATURES))
 
 _BACKLOG_UNIT_BITS = 1e7
 _TIME_UNIT_S = 0.1
-# A link that is measured to carry less than this still takes a finite time.
+# A link that is measured to carry less than this, or a cell with less room, counts as this.
 _LEAST_EFFICIENCY = 0.05
+_LEAST_ROOM = 0.1
 
 
 @stage
@@ -46,54 +60,104 @@ def describe_traffic(net: Network) -> None:
     for feature in range(WIDTH, len(features)):
         for cells in blocks(0, stations):
             features[feature, cells] = 0.0
-    _find_alternatives(net)
-    _add_up_ues(net)
     for n in range(stations):
         features[_IS_DOWN, n], features[_UTILISATION, n] = net.down[n], net.utilisation[n]
         features[_MEAN_UTILISATION, n] = net.mean_utilisation[n]
-        features[_NEIGHBOUR_UTILISATION, n] /= max(net.station_ints[n], 1)
-        features[_NEIGHBOUR_BIAS, n] /= max(net.station_ints[n], 1)
+    _add_up_ues(net)
+    _hear_neighbours(net)
+    _weigh_interference(net)
     for cells in blocks(0, stations):
-        features[_WAITING, cells] /= features[_WAITING, cells] + fair_share(net)
+        for feature in (_NEIGHBOUR_UTILISATION, _BIAS_LEAD, _NEIGHBOUR_WAITING, _NEIGHBOUR_AIRTIME):
+            features[feature, cells] /= maximum(features[_CONTESTED, cells], 1e-6)
+        for feature in range(_WAITING, _BACKLOG):
+            features[feature, cells] /= features[feature, cells] + fair_share(net)
         for feature in range(_BACKLOG, len(features)):
             features[feature, cells] = on_log_scale(features[feature, cells])
 
 
 @routine
-def _find_alternatives(net: Network) -> None:
-    """Into `first`: the other station that offers each UE the highest rate, or -1."""
-    for ues in blocks(0, net.config.num_ues):
-        best, first = all_lanes(0.0), all_lanes(-1)
-        for n in range(len(net.stations)):
-            rate_bps = net.efficiency[n, ues] * net.stations[n].bandwidth_hz
-            rate_bps = where(net.serving[ues] == n, 0.0, rate_bps)
-            first, best = where(rate_bps > best, n, first), maximum(rate_bps, best)
-        net.first[0, ues] = first
+def _measured_bps(net: Network, n: int, m: int) -> float:
+    return max(net.efficiency[n, m], _LEAST_EFFICIENCY) * net.stations[n].bandwidth_hz
+
+
+@routine
+def _airtime(net: Network, n: int, m: int) -> float:
+    config = net.config
+    files_bps = 8 * config.file_bytes * config.file_rate_hz
+    demand_bps = config.stream_rate_bps if net.queues[m].is_stream else files_bps
+    return min(demand_bps / _measured_bps(net, n, m), 1.0)
 
 
 @routine
 def _add_up_ues(net: Network) -> None:
-    """A station's neighbours are the alternatives of its UEs; `station_ints` counts them."""
-    config, features, stations = net.config, net.features, len(net.stations)
-    now_s = net.clock.frame * config.frame_s
-    for n in range(stations):
-        net.station_ints[n] = 0
-    for m in range(config.num_ues):
-        n, other, queue = net.serving[m], net.first[0, m], net.queues[m]
-        if n < 0:
-            continue
-        rate_bps = max(net.efficiency[n, m], _LEAST_EFFICIENCY) * net.stations[n].bandwidth_hz
-        demand_bps = 8 * config.file_bytes * config.file_rate_hz
-        features[_AIRTIME, n] += (
-            config.stream_rate_bps if queue.is_stream else demand_bps
-        ) / rate_bps
-        if other >= 0:
-            net.station_ints[n] += 1
-            features[_NEIGHBOUR_UTILISATION, n] += net.mean_utilisation[other]
-            features[_NEIGHBOUR_BIAS, n] += net.action[stations + other]
-        if queue.head < queue.tail:
+    features, now_s = net.features, net.clock.frame * net.config.frame_s
+    for m in range(net.config.num_ues):
+        n, queue = net.serving[m], net.queues[m]
+        if n >= 0:
+            features[_AIRTIME, n] += _airtime(net, n, m)
+        if n >= 0 and queue.head < queue.tail:
             features[_WAITING, n] += 1
             features[_BACKLOG, n] += net.backlog_bits[m] / _BACKLOG_UNIT_BITS
-            features[_BACKLOG_TIME, n] += net.backlog_bits[m] / rate_bps / _TIME_UNIT_S
+            features[_BACKLOG_TIME, n] += (
+                net.backlog_bits[m] / _measured_bps(net, n, m) / _TIME_UNIT_S
+            )
             wait = (now_s - queue.head_s) / _TIME_UNIT_S
             features[_OLDEST_WAIT, n] = max(features[_OLDEST_WAIT, n], wait)
+
+
+@routine
+def _hear_neighbours(net: Network) -> None:
+    """Sum each station's neighbours' reports, and in `contested_ues` their weights."""
+    features, stations = net.features, len(net.stations)
+    for ues in blocks(0, net.config.num_ues):
+        best, first = all_lanes(0.0), all_lanes(-1)
+        for n in range(stations):
+            rate_bps = net.efficiency[n, ues] * net.stations[n].bandwidth_hz
+            rate_bps = where(net.serving[ues] == n, 0.0, rate_bps)
+            first, best = where(rate_bps > best, n, first), maximum(rate_bps, best)
+        net.first[0, ues] = first
+    beyond_db = net.station_floats  # each station's last bias, less its bandwidth in dB
+    for n in range(stations):
+        bias_db = net.action[stations + n] * net.config.bias_limit_db
+        beyond_db[n] = bias_db - 10 * math.log10(net.stations[n].bandwidth_hz)
+    for m in range(net.config.num_ues):
+        serving, second = net.serving[m], net.first[0, m]
+        if serving < 0 or second < 0:
+            continue
+        ratio = _measured_bps(net, serving, m) / _measured_bps(net, second, m)
+        weight = min(ratio, 1 / ratio) ** 2
+        lead = min(max((beyond_db[serving] - beyond_db[second]) / net.config.bias_limit_db, -1), 1)
+        for n, other, sign in ((serving, second, 1), (second, serving, -1)):
+            features[_CONTESTED, n] += weight
+            features[_BIAS_LEAD, n] += weight * sign * lead
+            features[_NEIGHBOUR_UTILISATION, n] += weight * features[_MEAN_UTILISATION, other]
+            features[_NEIGHBOUR_WAITING, n] += weight * features[_WAITING, other]
+            features[_NEIGHBOUR_AIRTIME, n] += weight * features[_AIRTIME, other]
+
+
+@routine
+def _weigh_interference(net: Network) -> None:
+    """How much a cell's activity slows the UEs of the other cells on its carrier.
+
+    Each UE adds the cell's power over its own noise and interference, times its airtime, over its
+    efficiency and its cell's free share of time.
+    """
+    harm, carriers, stations = net.spare_floats, net.spare, len(net.stations)
+    for m in range(len(harm)):
+        n, harm[m], carriers[m] = net.serving[m], 0, -1
+        if n >= 0:
+            room = max(1 - net.mean_utilisation[n], _LEAST_ROOM)
+            harm[m] = _airtime(net, n, m) / (max(net.efficiency[n, m], _LEAST_EFFICIENCY) * room)
+            carriers[m] = net.station_carrier[n]
+    for ues in blocks(0, net.config.num_ues):
+        heard = all_lanes(1.0)
+        for n in range(stations):
+            disturbs = (carriers[ues] == net.station_carrier[n]) & (net.serving[ues] != n)
+            net.score[n, ues] = where(disturbs, net.seen_inr[n, ues], 0.0)
+            heard += net.score[n, ues] * net.mean_utilisation[n]
+        harm[ues] /= heard
+    for n in range(stations):
+        total = all_lanes(0.0)
+        for ues in blocks(0, net.config.num_ues):
+            total += net.score[n, ues] * harm[ues]
+        net.features[_INTERFERENCE_CAUSED, n] = lane_sum(total)
