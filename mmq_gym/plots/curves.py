@@ -48,8 +48,8 @@ def curves(
         axes.set_ylabel(literal(shown.label) + less)
     handles = panels[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside right upper", frameon=False, fontsize=9, handlelength=4)
-    drawn = np.concatenate([np.ravel(line.get_ydata()) for axes in panels for line in axes.lines])
-    if not paired and _spans_decades(drawn.astype(float)):
+    drawn = np.array([estimate_at(p, label, metric) for p in grid.points for label in grid.labels])
+    if not paired and _spans_decades(drawn[:, 0]) and not (drawn <= 0).any():
         panels[0].set_yscale("log")
     return figure
 

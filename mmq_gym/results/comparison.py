@@ -110,7 +110,11 @@ class Comparison:
         own = [key for key in self.metrics if is_own(key)]
         groups = {
             "Rates and balance": _RATES,
-            "Fairness and handovers": ("jain_index", *_HANDOVERS, "quota_shortfall"),
+            "Handovers" if self.has_traffic else "Fairness and handovers": (
+                "jain_index",
+                *_HANDOVERS,
+                "quota_shortfall",
+            ),
             "Terms of the reward": tuple(key for key in own if key.startswith(TERM_PREFIX)),
             "Your metrics": tuple(key for key in own if not key.startswith(TERM_PREFIX)),
         }
@@ -126,10 +130,13 @@ class Comparison:
         other = self.reference if len(self.reference) <= 20 else "the reference"
         header = ["policy", "reward", f"difference from {other}", "as a share, %"]
         header += ["gap to the bound, %"] * bool(len(self.bounds))
-        rows = []
+        rows, digits = [], self.style("reward").digits
         for label in self.records:
-            paired = [self.difference(label).text(1, 3, "+"), self.gain(label).text(0.01, 1, "+")]
-            rows.append([self.row_name(label), self.estimate(label).text(digits=3)])
+            paired = [
+                self.difference(label).text(1, digits, "+"),
+                self.gain(label).text(0.01, 1, "+"),
+            ]
+            rows.append([self.row_name(label), self.estimate(label).text(1, digits)])
             rows[-1] += ["–", "–"] if label == self.reference else paired
             rows[-1] += [self.gap(label).text(0.01, 1)] if len(self.bounds) else []
         return Table("Reward a frame", header, rows)

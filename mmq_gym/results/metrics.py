@@ -59,10 +59,12 @@ def is_own(key: str) -> bool:
 
 def metric_style(key: str, values: Floats) -> Metric:
     """How to show any metric. A user's own gets four digits of the largest of its `values`."""
-    if not is_own(key):
-        return (METRICS | SCENARIO_METRICS)[key]
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     order = int(np.floor(np.log10(largest))) if largest > 1e-300 else 0
+    if key == "reward":  # under the delay objective it is small
+        return METRICS[key]._replace(digits=min(max(3, 2 - order), 6))
+    if not is_own(key):
+        return (METRICS | SCENARIO_METRICS)[key]
     if -2 <= order < 4:
         return Metric(key, 1, 3 - order)
     return Metric(f"{key}, in 1e{order - order % 3}", 10.0 ** (order - order % 3), 3 - order % 3)

@@ -75,6 +75,10 @@ def test_traffic_leads_with_delay_and_hides_rates_that_mean_nothing():
     assert not re.search("Jain|geometric|percentile rate|UE's rate", text)
 
 
+def test_a_small_reward_keeps_three_digits():
+    assert results({"a": record(reward=-0.02134)}).tables()[0].rows[0][1] == "-0.0213 ± 0.0000"
+
+
 def test_a_sweep_over_load_plots_throughput_against_what_was_offered():
     points = [
         results(
