@@ -1,5 +1,6 @@
 """Tables of text, for the terminal, Markdown, HTML and LaTeX. Cells are never read as markup."""
 
+import re
 import shutil
 import textwrap
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from rich.cells import cell_len
 from mmq_gym.printing import printable
 
 _GAP = "  "
+_SENTENCE = 40  # a longer cell may wrap
+_LEAST_ROOM = 24
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     # After \\ or a rule, these would be read as its arguments.
@@ -69,7 +72,7 @@ def terminal_text(tables: list[Table], notes: Sequence[str] = ()) -> str:
     blocks = []
     for title, header, rows in tables:
         cells = [[printable(cell) for cell in line] for line in (header, *rows)]
-        names, *columns = (_wrapped(column, width) for column in zip(*cells, strict=True))
+        names, *columns = _fitted(list(zip(*cells, strict=True)), width)
         parts = [[names]]
         for column in columns:
             if len(parts[-1]) > 1 and _span([*parts[-1], column]) > width:
@@ -83,11 +86,23 @@ def terminal_text(tables: list[Table], notes: Sequence[str] = ()) -> str:
 Column = list[list[str]]  # the lines of each cell, the heading first
 
 
-def _wrapped(column: tuple[str, ...], width: int) -> Column:
-    def lines(text: str, room: int) -> list[str]:
-        return textwrap.wrap(text, room, break_long_words=False, break_on_hyphens=False) or [""]
+def _fitted(columns: list[tuple[str, ...]], width: int) -> list[Column]:
+    """The columns, with their sentences wrapped to fit the width if that can be done."""
+    for room in (*range(width, _LEAST_ROOM, -2), _SENTENCE - 2):
+        wrapped = [_wrapped(column, room) for column in columns]
+        if _span(wrapped) <= width:
+            break
+    return wrapped
 
-    body = [lines(cell, max(width // 2, 40)) for cell in column[1:]]
+
+def _wrapped(column: tuple[str, ...], room: int) -> Column:
+    def lines(text: str, room: int) -> list[str]:
+        whole = re.sub(r" (±|\+-) ", "\0\\1\0", text)  # an interval stays on one line
+        parts = textwrap.wrap(whole, room, break_long_words=False, break_on_hyphens=False)
+        return [part.replace("\0", " ") for part in parts] or [""]
+
+    has_sentences = any(len(cell) > _SENTENCE for cell in column[1:])
+    body = [lines(cell, room if has_sentences else _SENTENCE) for cell in column[1:]]
     return [lines(column[0], max(_span([body]), 10)), *body]
 
 

@@ -16,7 +16,7 @@ from mmq_gym.plots.report import report_plots, sweep_plots
 from mmq_gym.progress import progress_bars
 from mmq_gym.results.metrics import METRICS, SCENARIO_METRICS
 from mmq_gym.results.records import RATE_EDGES_BPS, Record
-from mmq_gym.results.tables import Table
+from mmq_gym.results.tables import Table, terminal_text
 
 SCENARIO = {"num_ues": 9, "num_mmw": 1, "num_muw": 1, "c_th": None}
 TRAFFIC = dict.fromkeys(SCENARIO_METRICS, 0.25) | {"upt_mean_bps": 80e6, "offered_bps": 2e9}
@@ -110,6 +110,16 @@ def test_a_narrow_terminal_breaks_no_name_or_interval(columns, monkeypatch):
         for name, *cells in table.rows:
             own = [line for line in lines if line.startswith(name)]
             assert all(any(cell in line for line in own) for cell in cells)
+
+
+def test_sentences_wrap_so_that_their_table_stays_in_one_piece(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    rows = [
+        ["a claim " * 8, "48%", "by " * n + "28.9 ± 6.6% or more " * 2, "yes"] for n in range(9)
+    ]
+    text = terminal_text([Table("Claims", ["claim", "paper", "here", "holds"], rows)])
+    assert max(map(len, text.splitlines())) <= 80
+    assert (text.count("48%"), text.count("\nclaim  "), text.count("28.9 ± 6.6%")) == (9, 1, 18)
 
 
 def test_a_notebook_gets_the_text_and_a_table(monkeypatch):
