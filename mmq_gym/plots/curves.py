@@ -29,7 +29,7 @@ def curves(
     for axes, (other, line) in zip(panels, lines, strict=True):
         for index, label in enumerate(grid.labels):
             ys = np.divide([estimate_at(p, label, metric, paired) for p in line], shown.scale)
-            style = look(index) | {"label": literal(label), "markersize": 5}
+            style: dict[str, Any] = look(index) | {"label": literal(label), "markersize": 5}
             if across:
                 means = [estimate_at(point, label, across).mean for point in line]
                 _curve(axes, np.divide(means, grid.style(across).scale), ys, style)

@@ -33,7 +33,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 _BUILDING = "#DDDDDD"
 _SECTOR_DEG = 65  # the half-power width of TR 38.901's element
 _FILE_POINTS2 = 45  # the area of a queue of one file
-_MOST_FILES = 20
+_MOST_FILES = 5  # larger discs would hide the map
 
 
 def failure_marks(axes: Axes, **style: Any) -> Line2D:

@@ -43,10 +43,9 @@ def test_a_preset_is_listed_written_and_checked(preset, run):
     run("scenario", "write", preset, "city/mine.toml")
     assert "is valid" in run("scenario", "check", "city/mine.toml")
     written, original = load_scenario("city/mine.toml"), load_scenario(preset)
-    assert written.layout == original.layout
-    assert written.model_dump(exclude={"sites", "tracks"}) == original.model_dump(
-        exclude={"sites", "tracks"}
-    )
+    assert (written.layout, written.map) == (original.layout, original.map)
+    files = {"sites", "tracks", "radio_map"}
+    assert written.model_dump(exclude=files) == original.model_dump(exclude=files)
     assert "already exists" in run("scenario", "write", preset, "city/mine.toml", status=2)
 
 
