@@ -18,7 +18,7 @@ from mmq_gym.errors import whole_number
 from mmq_gym.plots.style import BLACK, VERMILION, literal
 
 _NAMES = {"muw": "µW", "mmw": "mmW"}
-_MARKERS = {"muw": "^", "mmw": "o"}
+_MARKERS = {"muw": "s", "mmw": "^"}
 _BUILDING = "#D9D9D9"
 
 
