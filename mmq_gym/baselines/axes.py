@@ -35,36 +35,46 @@ def _listed(name: str, values: tuple[float, ...], *grid: float) -> Axis:
     return Axis(name, values, tuple(map(values.index, grid)), 1)
 
 
-_BAND = _listed("mmw_bias_db", tuple(range(-40, 41)), 0, -20, -6, -3, 3, 6, 20)
-_SMOOTHING = _listed("smoothing_s", (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10), 1, 0.35, 3)
-_ALPHA = _listed("alpha", (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8), 1, 0.5, 2, 4)
-_QUOTA = _listed("quota", (-1, -0.8, -0.6, -0.4, -0.2, 0), -1, -0.6, 0)
-_LOAD_RULES: dict[type[Policy], list[Axis]] = {
-    LoadAware: [_ALPHA, _SMOOTHING, _BAND],
-    Mlb: [
-        _listed("step_db", (0.05, 0.1, 0.2, 0.35, 0.5, 1, 2, 3), 0.5, 0.2, 1),
-        _listed("threshold", (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5), 0.2, 0.05, 0.4),
-        _listed("period_s", (0.1, 0.2, 0.3, 0.5, 1, 2), 0.2, 1),
-        _listed("limit_db", (1, 2, 3, 4.5, 6, 9, 12, 24), 6, 3, 12),
-        _SMOOTHING,
-        _BAND,
-    ],
-    Greedy: [
-        _ALPHA,
-        _listed("hysteresis_db", (0, 0.5, 1, 1.5, 2, 3, 4, 6, 10), 1.5, 0.5, 3),
-        _listed("measured_share", (0, 0.25, 0.5, 0.75, 1), 0.5, 0, 1),
-        _listed("queue_weight", (0, 0.05, 0.1, 0.2, 0.35, 0.5, 1), 0, 0.2),
-        _SMOOTHING,
-        _BAND,
-    ],
-}
+def _load_rule_axes(policy: type[Policy], traffic: bool) -> list[Axis]:
+    """Under traffic episodes are dear, so the grid holds little but a good place to start."""
+    wide = not traffic
+    band = _listed("mmw_bias_db", tuple(range(-40, 41)), 0, -3, 2, 6, *(-20, -6, 20) * wide)
+    alphas = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
+    alpha = _listed("alpha", alphas, 2 if policy is Greedy else 1.5, *(0.5, 1, 2, 4) * wide)
+    times_s = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
+    smoothing = _listed("smoothing_s", times_s, 1, *(0.35, 3) * wide)
+    weights = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 6)
+    if policy is Mlb:
+        return [
+            _listed("step_db", (0.05, 0.1, 0.2, 0.35, 0.5, 1, 2, 3), 0.5, 0.2, 1),
+            _listed("threshold", (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5), 0.2, 0.05, 0.4),
+            _listed("period_s", (0.1, 0.2, 0.3, 0.5, 1, 2), 0.2, *(1,) * wide),
+            _listed("limit_db", (1, 2, 3, 4.5, 6, 9, 12, 24), 6, 3, 12),
+            smoothing,
+            band,
+        ]
+    if policy is Greedy:
+        hysteresis = _listed("hysteresis_db", (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10), 0.5, 3)
+        queues = [
+            _listed("backlog_s", (0.05, 0.1, 0.2, 0.5, 1, 3), 0.2),
+            _listed("queue_weight", weights, 1.5),
+            _listed("interference_weight", weights, 2.5),
+        ]
+        return [alpha, hysteresis, *queues * traffic, band]
+    quota = _listed("quota", (-1, -0.8, -0.6, -0.4, -0.2, 0), -1, *(-0.6, 0) * wide)
+    queues = [
+        _listed("airtime_share", (0, 0.25, 0.5, 0.75, 1), 0.5),
+        _listed("queue_weight", (0, 0.01, 0.025, 0.05, 0.075, 0.1, 0.2), 0.05, 0),
+        _listed("interference_weight", weights, 1.5),
+    ]
+    return [alpha, smoothing, *queues * traffic, quota, band]
 
 
 def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
     if policy is Assignment:
         return _assignment_axes(scenario)
-    if policy in _LOAD_RULES:
-        return [*_LOAD_RULES[policy], *[_QUOTA] * (policy is LoadAware)]
+    if policy in (LoadAware, Mlb, Greedy):
+        return _load_rule_axes(policy, scenario.has_traffic)
     span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
     if policy is Mmq:
         bias = _bias_axis("mmw_bias_db", span_db, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))

@@ -1,32 +1,40 @@
-"""The greedy baseline: each UE in turn takes the cell that would serve it soonest."""
+"""The greedy baseline: each UE in turn takes the cell where it adds the least waiting."""
 
 from typing import Any
 
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats, Ints
-from mmq_gym.baselines.load_rules import MOST_LOAD, SmoothedLoad, within
+from mmq_gym.baselines.cell_costs import blame_interferers, demand_bps, taken
+from mmq_gym.baselines.load_rules import traffic_option, within
 from mmq_gym.engine.claims import claim
 from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.state import Network, network_at
 from mmq_gym.network.transmission import time_kept
 
+# Later turns see the others' moves, and take back a move before its handover is paid for.
+_TURNS = 3
+# Beyond this load the slowdown follows its tangent, so that overloaded cells still differ.
+_KNEE = 0.7
+# The waiting that a handover causes is spread over a stay of this length.
+_STAY_S = 0.5
+
 
 class Greedy(Policy):
-    """A UE expects to wait its bits over rate × (1 - load)^alpha, plus any interruption.
+    """A UE costs its airtime × (1 - load)^-alpha, plus the waiting that a handover causes.
 
-    Its bits are its backlog and one more file. The load is the cell's with this UE in it, and
-    is brought up to date after each UE's choice, so that they do not all run to one cell.
+    Its airtime covers its mean demand and its backlog, and a cell's load is its UEs' airtime.
+    Loads are brought up to date after each UE's choice, so that they do not all run to one cell.
+    With full buffers, the cost is (UEs in the cell)^alpha over the rate.
 
     Args:
-        alpha: 1 is the UE's own wait in a processor-sharing queue; 2 adds what it costs others.
-        hysteresis_db: how much sooner another cell must be.
+        alpha: 1 counts the UE's own wait in a processor-sharing queue; 2 adds that of the others.
+        hysteresis_db: how much cheaper another cell must be.
         mmw_bias_db: how far mmW is favoured.
-        smoothing_s: the time over which utilisation is averaged.
-        measured_share: how much of the load is that utilisation. The rest is the airtime that
-            the cell's UEs need on average, which has no noise.
-        queue_weight: how far each UE that already waits in a cell lengthens the wait there.
+        backlog_s: the time in which a UE's backlog is to be sent; 0.2 unless given.
+        queue_weight: what each UE that waits in a cell adds to the slowdown; 1.5 unless given.
+        interference_weight: how far the delay caused in other cells counts; 2.5 unless given.
     """
 
     direct = True
@@ -35,118 +43,102 @@ class Greedy(Policy):
     def __init__(
         self,
         env: Any,
-        alpha: float = 1.0,
-        hysteresis_db: float = 1.5,
+        alpha: float = 2.0,
+        hysteresis_db: float = 0.5,
         mmw_bias_db: float = 0.0,
-        smoothing_s: float = 1.0,
-        measured_share: float = 0.5,
-        queue_weight: float = 0.0,
+        backlog_s: float | None = None,
+        queue_weight: float | None = None,
+        interference_weight: float | None = None,
     ) -> None:
         super().__init__(env)
         mmw_gain = 10 ** (within("mmw_bias_db", mmw_bias_db, -40, 40) / 10)
         self._gain = np.where(self.scenario.stations.is_mmw, mmw_gain, 1.0)
-        self._load = SmoothedLoad(self.simulator, smoothing_s)
+        scenario = self.simulator.scenario
         self._options = (
             within("alpha", alpha, 0, 100),
             10 ** (within("hysteresis_db", hysteresis_db, 0, 100) / 10),
-            within("measured_share", measured_share, 0, 1),
-            within("queue_weight", queue_weight, 0, 100),
+            traffic_option(scenario, "backlog_s", backlog_s, 0.2, 1e-3, 1e6),
+            traffic_option(scenario, "queue_weight", queue_weight, 1.5, 0, 100),
+            traffic_option(scenario, "interference_weight", interference_weight, 2.5, 0, 100),
         )
 
     def act(self, observations: Floats) -> Array:
-        simulator, load = self.simulator, self._load.update()
-        actions, cells = (
-            np.zeros(simulator["active"].shape, np.int64),
-            np.zeros((len(load), 3, load.shape[1])),
-        )
-        simulator.launch(_choose_all, self._options, self._gain, load, cells, actions)
-        return actions
+        simulator = self.simulator
+        chosen = simulator["serving"].astype(np.int64)
+        cells = np.zeros((simulator.size, 4, len(self._gain)))
+        simulator.launch(_choose_all, self._options, self._gain, cells, chosen)
+        return chosen.clip(min=0)
 
 
 @kernel
 def _choose_all(
-    thread: int,
-    queue: Ints,
-    table: Ints,
-    options: Any,
-    gain: Floats,
-    load: Floats,
-    cells: Floats,
-    actions: Ints,
+    thread: int, queue: Ints, table: Ints, options: Any, gain: Floats, cells: Floats, chosen: Ints
 ) -> None:
     while True:
         index = claim(thread, queue)
         if index < 0:
             break
-        _choose(
-            network_at(table, index, thread),
-            options,
-            gain,
-            load[index],
-            cells[index],
-            actions[index],
-        )
+        _choose(network_at(table, index, thread), options, gain, cells[index], chosen[index])
 
 
 @routine
-def _airtime(net: Network, n: int, m: int) -> float:
-    """The share of the cell's time that the UE needs. With full buffers, it counts as one."""
-    config = net.config
-    if not config.has_traffic:
-        return 1.0
-    demand_bps = 8 * config.file_bytes * config.file_rate_hz
-    demand_bps = config.stream_rate_bps if net.queues[m].is_stream else demand_bps
-    return min(demand_bps / (net.metric[n, m] * net.stations[n].bandwidth_hz + 1), 1.0)
+def _slowdown(load: float, alpha: float) -> float:
+    free = 1 - min(load, _KNEE)
+    return (1 + alpha * max(load - _KNEE, 0.0) / free) / free**alpha
 
 
 @routine
-def _choose(
-    net: Network, options: Any, gain: Floats, measured: Floats, cells: Floats, chosen: Ints
-) -> None:
-    config, (alpha, hysteresis, measured_share, queue_weight) = net.config, options
-    airtime, waiting, speed = cells[0], cells[1], cells[2]
+def _handover_cost(net: Network, n: int, m: int) -> float:
+    """In waiting files: those in the queue and those that arrive sit out the interruption."""
+    lost_s = (1 - time_kept(net.config, net.serving[m], n)) * net.config.frame_s
+    bits = net.backlog_bits[m] + demand_bps(net, m) * lost_s / 2
+    return bits / (8 * net.config.file_bytes) * lost_s / _STAY_S
 
-    def move(n: int, m: int, sign: float) -> None:
-        airtime[n] += sign * _airtime(net, n, m)
-        waiting[n] += sign * (net.backlog_bits[m] > 0)
 
-    def speed_hz(n: int, own_airtime: float) -> float:
-        load = measured_share * max(measured[n], 0.0) + (1 - measured_share) * airtime[n]
-        free = (
-            1 - min(load + own_airtime, MOST_LOAD) if config.has_traffic else 1 / (1 + airtime[n])
-        )
-        return (
-            net.stations[n].bandwidth_hz * gain[n] * free**alpha / (1 + queue_weight * waiting[n])
-        )
+@routine
+def _choose(net: Network, options: Any, gain: Floats, cells: Floats, chosen: Ints) -> None:
+    """`chosen` starts as the serving cells."""
+    config, (alpha, hysteresis, backlog_s, queue_weight, interference_weight) = net.config, options
+    members, load, waiting, blame = cells[0], cells[1], cells[2], cells[3]
 
-    def rate_cell(n: int) -> None:
-        speed[n] = speed_hz(n, 0.0)
+    def airtime(n: int, m: int) -> float:
+        wanted_bps = demand_bps(net, m) + net.backlog_bits[m] / backlog_s
+        wanted_bps = max(wanted_bps, 1.0) if config.has_traffic else 1.0
+        return wanted_bps / (net.metric[n, m] * net.stations[n].bandwidth_hz + 1e-9)
+
+    def count(m: int, sign: float) -> None:
+        if chosen[m] >= 0:
+            members[chosen[m]] += sign
+            load[chosen[m]] += sign * taken(airtime(chosen[m], m))
+            waiting[chosen[m]] += sign * (net.backlog_bits[m] > 0)
+
+    def cost(n: int, m: int, to_beat: float) -> float:
+        own = airtime(n, m)
+        scale = own / gain[n] / (hysteresis if n == net.serving[m] else 1.0)
+        if scale >= to_beat or net.metric[n, m] == 0 or members[n] >= net.max_quota[n]:
+            return np.inf
+        if not config.has_traffic:
+            return scale * (members[n] + 1) ** alpha
+        price = _slowdown(load[n] + taken(own) / 2, alpha) + queue_weight * waiting[n] + blame[n]
+        return scale * price + _handover_cost(net, n, m)
 
     for m in range(config.num_ues):
-        if net.serving[m] >= 0:
-            move(net.serving[m], m, 1.0)
-    for n in range(len(speed)):
-        rate_cell(n)
-    for m in range(config.num_ues):
-        if not net.active[m]:
-            continue
-        serving, bits = net.serving[m], net.backlog_bits[m] + 8 * config.file_bytes
-        if serving >= 0:
-            move(serving, m, -1.0)
-            measured[serving] -= _airtime(net, serving, m)
-            rate_cell(serving)
-        best, soonest_s = max(serving, 0), np.inf
-        for n in range(len(speed)):
-            if bits > soonest_s * net.metric[n, m] * speed[n] * (hysteresis if n == serving else 1):
-                continue  # too slow even without the UE's own load
-            wait_s = bits / (net.metric[n, m] * speed_hz(n, _airtime(net, n, m)))
-            if n == serving:
-                wait_s /= hysteresis
-            elif net.backlog_bits[m] > 0:
-                wait_s += (1 - time_kept(config, serving, n)) * config.frame_s
-            if wait_s < soonest_s:
-                best, soonest_s = n, wait_s
-        chosen[m] = best
-        move(best, m, 1.0)
-        measured[best] += _airtime(net, best, m) if serving >= 0 else 0.0
-        rate_cell(best)
+        count(m, 1.0)
+    for _ in range(_TURNS):
+        for n in range(len(blame)):
+            blame[n] = 0
+        for m in range(config.num_ues if config.has_traffic and interference_weight else 0):
+            if chosen[m] >= 0:
+                own = taken(airtime(chosen[m], m))
+                price = _slowdown(load[chosen[m]] - own / 2, alpha)
+                blame_interferers(net, chosen[m], m, interference_weight * own * price, blame)
+        for m in range(config.num_ues):
+            if not net.active[m]:
+                continue
+            count(m, -1.0)
+            least = cost(chosen[m], m, np.inf) if chosen[m] >= 0 else np.inf
+            for n in range(len(load)):
+                there = cost(n, m, least)
+                if there < least:
+                    chosen[m], least = n, there
+            count(m, 1.0)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
+from mmq_gym.baselines.cell_costs import airtime_and_waiting, interference_cost
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
 from mmq_gym.network.constants import BIAS_LIMIT_DB
+from mmq_gym.scenarios import Scenario
 
-MOST_LOAD = 0.99
+MOST_LOAD = 0.95
 
 
 def within(name: str, value: float, low: float, high: float) -> float:
@@ -20,11 +22,21 @@ def within(name: str, value: float, low: float, high: float) -> float:
     return float(value)
 
 
-class SmoothedLoad:
-    """Each station's utilisation, through a filter with a time constant of `smoothing_s`.
+def traffic_option(
+    scenario: Scenario, name: str, value: float | None, usual: float, low: float, high: float
+) -> float:
+    """An option that only files and streams give a meaning."""
+    if value is not None and not scenario.has_traffic:
+        raise InputError(
+            f'{name} is {value:g}, but full buffers have no queues; remove it, or set traffic="ftp3"'
+        )
+    return within(name, usual if value is None else value, low, high)
 
-    With full buffers a station with n UEs counts as n / (n + 1), the utilisation at which a
-    processor-sharing queue holds n.
+
+class SmoothedLoad:
+    """Each station's load, through a filter with a time constant of `smoothing_s`.
+
+    Early in an episode it is the plain mean, which does not lag behind.
     """
 
     def __init__(self, simulator: Simulator, smoothing_s: float) -> None:
@@ -33,12 +45,19 @@ class SmoothedLoad:
         self._weight = -math.expm1(-simulator.scenario.frame_s / max(smoothing_s, 1e-30))
         self.value = np.zeros(simulator["loads"].shape)
 
-    def update(self) -> Floats:
-        """(B, N) after the last frame."""
+    def utilisation(self) -> Floats:
+        """(B, N) in the last frame.
+
+        With full buffers a station with n UEs counts as n / (n + 1), the utilisation at which a
+        processor-sharing queue holds n.
+        """
         simulator, loads = self._simulator, self._simulator["loads"]
-        last = simulator["utilisation"] if simulator.scenario.has_traffic else loads / (loads + 1)
-        self.value += self._weight * (last - self.value)
-        self.value[simulator["clock"]["frame"] == 0] = 0
+        return simulator["utilisation"] if simulator.scenario.has_traffic else loads / (loads + 1)
+
+    def update(self, load: Floats) -> Floats:
+        """(B, N) after one more frame with this load."""
+        frames = self._simulator["clock"]["frame"][:, None]
+        self.value += np.maximum(self._weight, 1 / (frames + 1)) * (load - self.value)
         return self.value
 
 
@@ -67,11 +86,18 @@ class _Biased(Policy):
 class LoadAware(_Biased):
     """Kim, de Veciana, Yang and Venkatachalam's rule: the greatest rate × (1 - load)^alpha.
 
+    That is the greatest rate over a price of (1 - load)^-alpha. The last three options go beyond
+    their rule. They are for traffic, and are 0 unless given.
+
     Args:
         alpha: 2 minimises the delay of queues that do not disturb each other.
         smoothing_s: the time over which the load is averaged.
         mmw_bias_db: how far mmW is favoured beyond its bandwidth.
         quota: every station's minimum quota, from -1 (none) through 0 (the fair share) to 1.
+        airtime_share: how much of the load is the airtime that the cell's UEs need on average. The
+            rest is utilisation, which is noisy and cannot tell a full cell from an overloaded one.
+        interference_weight: how far the price includes what a cell's airtime costs other cells.
+        queue_weight: the share by which each UE that waits in a cell raises its price.
     """
 
     def __init__(
@@ -81,13 +107,27 @@ class LoadAware(_Biased):
         smoothing_s: float = 2.0,
         mmw_bias_db: float = 0.0,
         quota: float = -1.0,
+        airtime_share: float | None = None,
+        interference_weight: float | None = None,
+        queue_weight: float | None = None,
     ) -> None:
         super().__init__(env, smoothing_s, mmw_bias_db)
         self._alpha, self._quota = within("alpha", alpha, 0, 100), within("quota", quota, -1, 1)
+        self._airtime_share = traffic_option(self.scenario, "airtime_share", airtime_share, 0, 0, 1)
+        self._interference_weight = traffic_option(
+            self.scenario, "interference_weight", interference_weight, 0, 0, 100
+        )
+        self._queue_weight = traffic_option(self.scenario, "queue_weight", queue_weight, 0, 0, 100)
 
     def act(self, observations: Floats) -> Array:
-        free = 1 - np.minimum(self._load.update(), MOST_LOAD)
-        return self._action(10 * self._alpha * np.log10(free), self._quota)
+        load, waiting = self._load.utilisation(), 0.0
+        if self._airtime_share or self._queue_weight:
+            airtime, waiting = airtime_and_waiting(self.simulator)
+            load = load + self._airtime_share * (airtime - load)
+        price = (1 - np.minimum(self._load.update(load), MOST_LOAD)) ** -self._alpha
+        if self._interference_weight:
+            price += self._interference_weight * interference_cost(self.simulator, price)
+        return self._action(-10 * np.log10(price * (1 + self._queue_weight * waiting)), self._quota)
 
 
 class Mlb(_Biased):
@@ -126,7 +166,8 @@ class Mlb(_Biased):
         self._offset_db = np.zeros(self._load.value.shape)
 
     def act(self, observations: Floats) -> Array:
-        load, frames = self._load.update(), self.simulator["clock"]["frame"]
+        load = self._load.update(self._load.utilisation())
+        frames = self.simulator["clock"]["frame"]
         due = (frames % self._period == 0) & (frames > 0)
         if due.any() and self.scenario.num_stations > 1:
             excess = self._excess(load)

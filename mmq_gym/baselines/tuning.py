@@ -23,7 +23,7 @@ from mmq_gym.seeds import TUNING_SEED
 # For one candidate, in the grid and in the search: links times frames, and the range of networks.
 _GRID_EFFORT = (200_000, 1, 64)
 _SEARCH_EFFORT = (8_000_000, 8, 512)
-_TRAFFIC_EFFORT = (20_000_000, 4, 64)
+_TRAFFIC_EFFORT = (20_000_000, 1, 64)
 _RULE_EFFORT = (4_000_000, 4, 64)
 _FOLLOW_THE_LOAD = (LoadAware, Mlb, Greedy)
 # A rule that solves a problem in every frame gets this many times less.
