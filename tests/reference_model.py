@@ -1,98 +1,101 @@
-"""The model of docs/model.md in plain float64 NumPy, written from the formulas.
+"""Measurements, matching, rates and rewards of docs/model.md, in plain float64 NumPy.
 
-From the simulator it takes only the random draws: positions, standard normal shadowing, LoS
-probabilities and blockage.
+The links come from reference_radio.py.
 """
 
-from types import SimpleNamespace
-
 import numpy as np
+from reference_radio import db, faded, mean, sinr
+
+# TS 38.214, Table 5.2.2.1-3: bits a symbol, and the code rate × 1024. Then docs/radio.md's SINR.
+CQI_TABLE = np.array(
+    [
+        *((2, 78, -7.6), (2, 193, -3.3), (2, 449, 1.2), (4, 378, 4.3), (4, 490, 6.1)),
+        *((4, 616, 9.0), (6, 466, 10.6), (6, 567, 12.2), (6, 666, 13.8), (6, 772, 15.6)),
+        *((6, 873, 18.4), (8, 711, 19.9), (8, 797, 21.7), (8, 885, 23.3), (8, 948, 24.8)),
+    ]
+)
 
 
-def three_gpp_loss_db(model, ground_m, carrier_hz, station_m, ue_m):
-    """TR 38.901, Table 7.4.1-1: (LoS, NLoS)."""
-    lg_d, lg_f = np.log10(np.hypot(ground_m, station_m - ue_m)), np.log10(carrier_hz / 1e9)
-    breakpoint_m = 4 * (station_m - 1) * (ue_m - 1) * carrier_hz / 299_792_458
-    bend = np.log10(breakpoint_m**2 + (station_m - ue_m) ** 2)
-    if model == "umi":
-        near, far = 32.4 + 21 * lg_d + 20 * lg_f, 32.4 + 40 * lg_d + 20 * lg_f - 9.5 * bend
-        hidden = 22.4 + 35.3 * lg_d + 21.3 * lg_f - 0.3 * (ue_m - 1.5)
-    else:
-        near, far = 28 + 22 * lg_d + 20 * lg_f, 28 + 40 * lg_d + 20 * lg_f - 9 * bend
-        hidden = 13.54 + 39.08 * lg_d + 20 * lg_f - 0.6 * (ue_m - 1.5)
-    los = np.where(ground_m < breakpoint_m, near, far)
-    return los, np.maximum(los, hidden)
+def efficiency(link_rate, ratio):
+    """bit/s/Hz for a linear SINR."""
+    if link_rate == "shannon":
+        return np.log1p(ratio) / np.log(2)
+    if link_rate == "attenuated":
+        return 0.6 * np.log2(1 + 10 ** (db(ratio).clip(max=30) / 10)) * (db(ratio) >= -10)
+    bits, code_rate, needed_db = CQI_TABLE.T
+    return np.append(0, bits * code_rate / 1024)[np.searchsorted(needed_db, db(ratio), "right")]
 
 
-def _loss_db(s, band, ground_m, height_m):
-    """(LoS loss, NLoS loss, LoS σ, NLoS σ)."""
-    model = getattr(s, f"{band}_path_loss")
-    if model != "log-distance":
-        carrier_hz = getattr(s, f"{band}_carrier_hz")
-        losses = three_gpp_loss_db(model, ground_m, carrier_hz, height_m, s.ue_height_m)
-        return *losses, 4.0, {"umi": 7.82, "uma": 6.0}[model]
-    lg_d = np.log10(np.maximum(np.hypot(ground_m, height_m - s.ue_height_m), 1))
-    if band == "mmw":
-        return 70 + 20 * lg_d, 70 + 40 * lg_d, 5.2, 7.6
-    return 38 + 30 * lg_d, 38 + 30 * lg_d, 10.0, 10.0
+def filtered(s, before_mw, power_mw, fresh):
+    """The measured powers: a first-order filter in dB, which a new UE or path starts afresh."""
+    if before_mw is None or not s.measurement_lag_s:
+        return power_mw
+    kept = np.exp(-s.frame_s / s.measurement_lag_s)
+    lasting = (before_mw > 0) & ~fresh[:, None]
+    return np.where(lasting, before_mw**kept * power_mw ** (1 - kept), power_mw)
 
 
-def links(simulator):
-    """The first network's (M, N) linear SINR and power in mW, in LoS and in NLoS."""
-    s = simulator.scenario
-    offsets = simulator.ue_position_m()[0][:, None] - simulator.station_position_m()[0]
-    ground_m, is_mmw = np.linalg.norm(offsets, axis=-1), np.arange(s.num_stations) < s.num_mmw
-    height_m = s.per_station("height_m")
-    bands = (_loss_db(s, band, ground_m, height_m) for band in ("mmw", "muw"))
-    los_db, nlos_db, los_sd, nlos_sd = (
-        np.where(is_mmw, *pair) for pair in zip(*bands, strict=True)
-    )
-    sent_dbm = s.per_station("power_dbm")
-    los_mw = 10 ** ((sent_dbm - los_db - los_sd * simulator["los_shadowing"][0]) / 10)
-    nlos_mw = 10 ** ((sent_dbm - nlos_db - nlos_sd * simulator["nlos_shadowing"][0]) / 10)
-    muw_mw = np.where(simulator["los_probability"][0] > 0, los_mw, nlos_mw) * ~is_mmw
-    noise_mw = 10 ** ((-174 + s.noise_figure_db) / 10) * s.per_station("bandwidth_hz")
-    bandwidth_hz = s.per_station("bandwidth_hz")
-    interference_mw = (muw_mw / bandwidth_hz) @ (1 - np.eye(s.num_stations)) * bandwidth_hz
-    muw_sinr = muw_mw / (interference_mw + noise_mw)
-    sinr = [np.where(is_mmw, mw * 10**1.8 / noise_mw, muw_sinr) for mw in (los_mw, nlos_mw)]
-    power_mw = [np.where(is_mmw, mw, muw_mw) for mw in (los_mw, nlos_mw)]
-    return SimpleNamespace(sinr=np.array(sinr), power_mw=np.array(power_mw), is_mmw=is_mmw)
-
-
-def faded(values, blocked):
-    return values * np.where(blocked, 10**-1.4, 1)
-
-
-def metrics(link, los_share, blocked):
-    """What UEs may rank by: (M, N) for each `preference`."""
-    sinr = faded(link.sinr, blocked)
+def metrics(link, los_share, blocked, power_mw=None, activity=1.0):
+    """(M, N) the measured efficiency, and what UEs rank by under each `preference`."""
+    s, power_mw = link.scenario, link.power_mw if power_mw is None else power_mw
+    at_full_power, loaded = (faded(s, sinr(link, power_mw, a), blocked) for a in (1.0, activity))
+    beamforming_db = s.antenna_gain_db * (link.is_mmw & (s.stations.antenna == "omni"))
     states = {
-        "rate": np.log1p(sinr) / np.log(2),
-        "sinr": sinr,
-        "rssi": faded(link.power_mw, blocked),
+        "efficiency": efficiency(s.link_rate, loaded),
+        "sinr": at_full_power,
+        "rssi": faded(s, power_mw, blocked) / 10 ** (beamforming_db / 10),
     }
-    return {name: los_share * v[0] + (1 - los_share) * v[1] for name, v in states.items()}
+    values = {name: mean(pair, los_share) for name, pair in states.items()}
+    tie_break = 1e-3 * efficiency("shannon", values["sinr"]) * (s.link_rate != "shannon")
+    return values | {"rate": values["efficiency"] + tie_break}
 
 
-def mmq(score, min_quota, max_quota, may_be_forced):
-    """Algorithm 1, testing before each pick."""
+def may_be_forced(s, measured_efficiency):
+    """(M, N) whether a quota may force the UE onto the link."""
+    least = 0 if s.c_th is None else np.exp(s.c_th) * (np.arange(s.num_stations) >= s.num_mmw)
+    return (measured_efficiency > 0) & (measured_efficiency >= least)
+
+
+def mmq(score, min_quota, max_quota, forcible):
+    """Algorithm 1, testing before each pick. A UE that is left with no path gets -1."""
     chosen, loads = np.full(len(score), -1), np.zeros(score.shape[1], int)
-    for turn, ue in enumerate(np.argsort(-score.max(axis=1, initial=0), kind="stable")):
-        allowed = loads < max_quota
-        choice = np.where(allowed, score[ue], -1).argmax()
+    best = score.max(axis=1, initial=0)
+    order = np.argsort(-best, kind="stable")[: (best > 0).sum()]
+    for turn, ue in enumerate(order):
+        choice = np.where(loads < max_quota, score[ue], -1).argmax()
         short = loads < min_quota
-        if (min_quota - loads)[short].sum() >= len(score) - turn and not short[choice]:
-            allowed = short & may_be_forced[ue]
+        if (min_quota - loads)[short].sum() >= len(order) - turn and not short[choice]:
+            allowed = short & forcible[ue]
             choice = np.where(allowed, score[ue], -1).argmax() if allowed.any() else choice
-        chosen[ue] = choice
-        loads[choice] += 1
+        if score[ue, choice] > 0:
+            chosen[ue] = choice
+            loads[choice] += 1
     return chosen, loads
 
 
-def rate_term(s, rate_bps):
-    if s.objective == "sum-rate":
-        return rate_bps.sum() / s.per_station("bandwidth_hz").sum()
-    if s.objective == "proportional-fair":
-        return np.log(np.maximum(rate_bps, 1) / 1e6).mean()
-    return (rate_bps >= s.required_rate_bps).mean()
+def time_kept(s, before, after):
+    """The share of the frame that each UE's handover leaves."""
+    across_s = s.band_switch_interruption_s
+    across_s = min(2 * s.handover_interruption_s, s.frame_s) if across_s is None else across_s
+    across = (before < s.num_mmw) != (after < s.num_mmw)
+    lost_s = np.where(across, across_s, s.handover_interruption_s)
+    return 1 - ((before >= 0) & (before != after)) * lost_s / s.frame_s
+
+
+def reward_terms(s, rate_bps, loads):
+    """The rate, balance and floor terms. The last axes hold the active UEs and the stations."""
+    log_rate = np.log(np.maximum(rate_bps, 1))
+    rate = {
+        "sum-rate": rate_bps.sum(axis=-1) / s.stations.bandwidth_hz.sum(),
+        "proportional-fair": log_rate.mean(axis=-1) - np.log(1e6),
+        "required-rate": (rate_bps >= s.required_rate_bps).mean(axis=-1),
+    }[s.objective]
+    weight = 0.5 * (s.objective == "sum-rate") if s.balance_weight is None else s.balance_weight
+    balance = weight * np.ptp(loads, axis=-1) * s.num_stations / rate_bps.shape[-1]
+    floor = s.floor_weight * np.maximum(np.log(s.floor_rate_bps) - log_rate, 0).mean(axis=-1)
+    return rate, balance, floor
+
+
+def reward(s, rate_bps, loads):
+    rate, balance, floor = reward_terms(s, rate_bps, loads)
+    return rate - balance - floor

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmq_gym import load_scenario
+from mmq_gym import RadioMap, load_scenario
 from mmq_gym.envs.simulator import Simulator
 
 ROOT = Path(__file__).parent.parent
@@ -29,6 +29,22 @@ def started(preset="paper", size=1, seed=0, direct=False, **settings):
     simulator = Simulator(load_scenario(preset, **settings), size, direct=direct)
     simulator.reset(seed)
     return simulator
+
+
+def small_map(reach_m=130.0, **changes):
+    """Blocks of houses between streets. No path goes beyond `reach_m`, or into a house."""
+    x_m, y_m = np.arange(40) * 5.0 + 102.5, np.arange(30) * 4.0 - 58
+    sites_m = np.array([[110, 0, 25], [150, -40, 8], [230, 30, 10], [180, 50, 30], [190, -5, 6]])
+    walkable = (np.arange(40) % 8 < 3) | (np.arange(30)[:, None] % 10 < 3)
+    ground_m = np.hypot(x_m - sites_m[:, :1, None], y_m[:, None] - sites_m[:, 1:2, None])
+    loss_db = np.random.default_rng(0).normal(65 + 25 * np.log10(ground_m + 1), 6)
+    content = {
+        "loss_db": np.where(walkable & (ground_m < reach_m), loss_db, np.inf),
+        "band": ["muw", "mmw", "mmw", "muw", "mmw"],
+        "walkable": walkable,
+        "los": ground_m < 40,
+    }
+    return RadioMap(x_m=x_m, y_m=y_m, station_xyz_m=sites_m, **content | changes)
 
 
 def idle(simulator):

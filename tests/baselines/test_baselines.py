@@ -4,15 +4,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import reference_model as model
+import reference_radio as radio
 from scipy.optimize import linear_sum_assignment
 from support import started
 
 from mmq_gym import InputError, baselines, evaluate, load_scenario
-from mmq_gym.baselines import BASELINES
+from mmq_gym.baselines import BASELINES, tuning
 from mmq_gym.evaluation.bound import frame_bounds
 from mmq_gym.scenarios import PRESETS
 
 TINY = {"num_ues": 6, "num_mmw": 2, "num_muw": 1, "los_estimator": "known"}
+NEED_FULL_BUFFERS = {"planner"}
 
 
 def played(name, network, **options):
@@ -28,18 +30,37 @@ def all_rates(network, index):
     return alone[np.arange(6), chosen] / np.take_along_axis(loads, chosen, 1), loads, chosen
 
 
+@pytest.fixture
+def quick_tuning(monkeypatch):
+    """The real search on one network, with nothing remembered."""
+    for name in dir(tuning):
+        if name.endswith("_EFFORT"):
+            monkeypatch.setattr(tuning, name, (1, 1, 8))
+    monkeypatch.setattr(baselines, "remembered_tuning", tuning.tune)
+
+
 @pytest.mark.parametrize("preset", PRESETS)
-def test_every_baseline_plays_every_preset(preset):
-    size = {} if preset == "campus" else {"num_ues": 10, "num_mmw": 2, "num_muw": 2}
-    size |= {"initial_ues": 1} if preset == "hotspot" else {}
-    results = evaluate([*BASELINES], preset, episodes=2, episode_frames=3, **size)
-    assert all(np.isfinite(results.samples(name)).all() for name in BASELINES)
+def test_every_baseline_plays_every_preset_or_says_why_not(preset, quick_tuning):
+    size = {
+        "campus": {},
+        "munich": {"num_ues": 10},
+        "hotspot": {"num_ues": 10, "num_mmw": 2, "num_muw": 2, "initial_ues": 1},
+        **{name: {"num_ues": 10, "num_mmw": 3, "hex_rings": 0} for name in ("dense", "traffic")},
+    }.get(preset, {"num_ues": 10, "num_mmw": 2, "num_muw": 2})
+    scenario, refusals = load_scenario(preset, episode_frames=2, **size), {}
+    for name in BASELINES:
+        try:
+            assert np.isfinite(evaluate(name, scenario, episodes=2).samples(name)).all()
+        except InputError as error:
+            refusals[name] = str(error)
+    assert set(refusals) == (NEED_FULL_BUFFERS if scenario.has_traffic else set())
+    assert all("needs full buffers: under traffic" in reason for reason in refusals.values())
 
 
 @pytest.mark.parametrize(("metric", "favours_mmw"), [("sinr", False), ("rssi", True)])
 def test_max_rules_pick_the_highest_biased_metric(metric, favours_mmw):
     network = started(preference=metric)
-    link = model.links(network)
+    link = radio.links(network)
     level = model.metrics(link, network["los_estimate"][0], False)[metric]
     expected = (10 * np.log10(level) + 9 * (link.is_mmw == favours_mmw)).argmax(axis=1)
     assert (played(f"max-{metric}", network, bias_db=9)["association"][0] == expected).all()
@@ -82,8 +103,7 @@ def test_the_planner_nears_exhaustive_search_and_the_bound_lies_above_it(objecti
     bounds, planned, best = frame_bounds(network), [], []
     for index, association in enumerate(played("planner", network)["association"]):
         rates, loads, chosen = all_rates(network, index)
-        rewards = np.array([model.rate_term(network.scenario, row) for row in rates])
-        rewards -= network.scenario.balance_cost * np.ptp(loads, axis=1) / 2
+        rewards = model.reward(network.scenario, rates, loads)
         planned.append(rewards[(chosen == association).all(axis=1)].item())
         best.append(rewards.max())
     assert (bounds >= np.array(best) - 1e-9).all()
