@@ -2,9 +2,12 @@
 
 import secrets
 from collections.abc import Iterable
+from types import FrameType
 from typing import Any
 
 from mmq_gym.errors import InputError, warn
+
+_REGISTRATION = "gymnasium.envs.registration"
 
 
 class FrameSkipError(InputError, TypeError):
@@ -32,6 +35,20 @@ def warn_of_step_limit(limit: object, frames: int) -> None:
         warn(
             f"max_episode_steps is {limit}, but episodes end after episode_frames={frames} steps; "
             f"pass episode_frames={limit} for longer ones"
+        )
+
+
+def warn_of_makes_limit(caller: FrameType, frames: int) -> None:
+    """`gym.make` never shows an env its step limit, so that is read from the call itself."""
+    if caller.f_code.co_qualname != "make" or caller.f_globals["__name__"] != _REGISTRATION:
+        return
+    given = caller.f_locals
+    warn_of_step_limit(limit := given.get("max_episode_steps"), frames)
+    inherited = getattr(given.get("id"), "max_episode_steps", None)
+    if limit is None and inherited and inherited < frames and given.get("kwargs"):
+        warn(
+            f"the spec ends episodes after {inherited} of episode_frames={frames} steps; pass "
+            f"max_episode_steps={frames} too, for whole ones"
         )
 
 

@@ -70,10 +70,7 @@ class AssociationEnv(gym.Env[Any, Any]):
     def spec(self, spec: EnvSpec | None) -> None:
         frames = self.scenario.episode_frames
         self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or frames)
-        # `gym.make` sets the spec, and has no other way to show an env its `max_episode_steps`.
-        caller = sys._getframe(1)
-        if caller.f_code is gym.make.__code__:
-            conventions.warn_of_step_limit(caller.f_locals.get("max_episode_steps"), frames)
+        conventions.warn_of_makes_limit(sys._getframe(1), frames)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

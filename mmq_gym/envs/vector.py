@@ -75,7 +75,7 @@ class AssociationVectorEnv(VectorEnv[Any, Any, Any]):
                 )
         simulator = self.simulator
         with simulator.lock:
-            used = conventions.seed_for_reset(self, seed, simulator.started.any())
+            used = conventions.seed_for_reset(self, seed, bool(simulator.started.any()))
             observations = simulator.reset(
                 used, mask, None if mask is None else simulator.observe()
             )

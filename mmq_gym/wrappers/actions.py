@@ -50,7 +50,11 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         mmw_bias_db: Sequence[float] = (-10.0, 0.0, 10.0),
     ) -> None:
         simulator = inner_simulator(self, env, "action")
-        axes = {"mmw_quota": mmw_quota, "muw_quota": muw_quota, "mmw_bias_db": mmw_bias_db}
+        axes: dict[str, Any] = {
+            "mmw_quota": mmw_quota,
+            "muw_quota": muw_quota,
+            "mmw_bias_db": mmw_bias_db,
+        }
         RecordConstructorArgs.__init__(self, **axes)
         gym.ActionWrapper.__init__(self, env)
         for name, values in axes.items():

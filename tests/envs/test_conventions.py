@@ -35,6 +35,9 @@ def test_the_spec_makes_the_same_env():
     env = gym.make(ENV, **SMALL)
     assert_array_equal(gym.make(env.spec).reset(seed=1)[0], env.reset(seed=1)[0])
     assert length(gym.make(env.spec)) == 4
+    with pytest.warns(InputWarning, match="pass max_episode_steps=9 too"):
+        gym.make(env.spec, episode_frames=9)
+    assert length(gym.make(env.spec, episode_frames=9, max_episode_steps=9)) == 9
 
 
 def test_options_are_warned_of():
