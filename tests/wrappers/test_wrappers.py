@@ -1,14 +1,16 @@
 import pickle
+import re
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from numpy.testing import assert_array_equal
-from support import SMALL
+from support import ROOT, SMALL
 
 from mmq_gym import InputError, baselines
 from mmq_gym.envs.observations import FEATURES
+from mmq_gym.envs.traffic_features import TRAFFIC_FEATURES
 from mmq_gym.wrappers import (
     DiscreteAction,
     GraphObservation,
@@ -78,8 +80,21 @@ def test_a_table_has_a_row_for_each_station():
 def test_traffic_widens_the_table_and_the_graph():
     env = gym.make("MmwMuwAssocTraffic-v0")
     rows = env.reset(seed=0)[0].reshape(env.unwrapped.scenario.num_stations, -1)
-    assert_array_equal(TableObservation(env, ["backlog"]).reset(seed=0)[0][:, 0], rows[:, 28])
+    column = (FEATURES + TRAFFIC_FEATURES).index("backlog")
+    assert_array_equal(TableObservation(env, ["backlog"]).reset(seed=0)[0][:, 0], rows[:, column])
     assert_array_equal(GraphObservation(env).reset(seed=0)[0].nodes[: len(rows), :-2], rows)
+
+
+def test_the_manual_lists_every_traffic_column_by_its_number():
+    page = (ROOT / "docs/environment.md").read_text()
+    rows = re.findall(r"^\| (\d+(?:, \d+)*) \| (`.*?`) \|", page, re.M)
+    listed = {
+        name.strip("`"): int(number)
+        for numbers, names in rows
+        for number, name in zip(numbers.split(", "), names.split(", "), strict=True)
+    }
+    assert [name for name, number in listed.items() if number >= 22] == list(TRAFFIC_FEATURES)
+    assert all((FEATURES + TRAFFIC_FEATURES)[number] == name for name, number in listed.items())
 
 
 def test_the_direct_envs_table_has_the_ues_too():
