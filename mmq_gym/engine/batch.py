@@ -12,16 +12,19 @@ from mmq_gym.engine.claims import new_queue
 from mmq_gym.engine.handle import Schema
 from mmq_gym.engine.threads import run_shared
 
-_CACHE_LINE = 64
+_CACHE_LINE, _PAGE = 64, 4096
 # Unused entries after each thread's scratch, so that threads share no cache line.
 _SCRATCH_GAP = 64
 
 
-def _zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that start on a cache line. Pages that nothing touches cost no memory."""
+def _zeros(shape: tuple[int, ...], dtype: Any, number: int) -> Array:
+    """Zeros that start on a cache line. Pages that nothing touches cost no memory.
+
+    Each `number` starts elsewhere in its page: a core confuses addresses whole pages apart.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    raw = np.zeros(size + _PAGE, np.uint8)
+    start = (number * 9 * _CACHE_LINE - raw.ctypes.data) % _PAGE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
@@ -67,11 +70,11 @@ class Batch:
         for name, (dtype, axes) in self.schema.own.items():
             shape = (self.size, *(self._sizes[axis] for axis in axes))
             if name not in self._aliases:
-                self._arrays[name] = _zeros(shape, dtype)
+                self._arrays[name] = _zeros(shape, dtype, len(self._arrays))
         self._arrays |= {name: self._arrays[other] for name, other in self._aliases.items()}
         for name, (dtype, axes) in self.schema.scratch.items():
             length = math.prod(self._sizes[axis] for axis in axes) + _SCRATCH_GAP
-            self._arrays[name] = _zeros((self.threads, length), dtype)
+            self._arrays[name] = _zeros((self.threads, length), dtype, len(self._arrays))
         self.lock = threading.RLock()
         self._queue = new_queue(self.size, self.threads)
         self._table = self.schema.table(self._arrays, self._sizes)

@@ -8,7 +8,7 @@ vector registers. Each function here is written in NumPy, under the LLVM that st
 takes scalars too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -229,9 +229,9 @@ def _span(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @primitive(lambda start, stop: _BLOCKS, _span)
-def blocks(start: int, stop: int) -> Iterator[Lanes]:
+def blocks(start: int, stop: int) -> list[Lanes]:
     """The indices from `start`, sixteen at a time, until `stop` is reached or passed."""
-    return (np.arange(first, first + LANES, dtype=np.int32) for first in range(start, stop, LANES))
+    return [np.arange(first, first + LANES, dtype=np.int32) for first in range(start, stop, LANES)]
 
 
 @lower_builtin("getiter", _Blocks)

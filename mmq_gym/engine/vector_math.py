@@ -1,6 +1,6 @@
-"""Functions of float32 lanes, where the C library's would be called lane by lane.
+"""Functions of lanes, where the C library's would be called lane by lane.
 
-They are good to about one part in a million, and use only IEEE arithmetic.
+For float32 they are good to about one part in a million, and use only IEEE arithmetic.
 """
 
 import math
@@ -40,6 +40,11 @@ _LOG = _series(*(2 / _LN_2 / power for power in (9, 7, 5, 3, 1)))
 _EXP = _series(*(_LN_2**power / math.factorial(power) for power in range(6, -1, -1)))
 _SINE = _series(*((-1) ** (p // 2) * math.pi**p / math.factorial(p) for p in range(11, 0, -2)))
 _ARCTANGENT = _series(*(math.degrees((-1) ** (p // 2) / p) for p in range(15, 0, -2)))
+_FINE_COSINE = tuple((-1) ** (p // 2) / math.factorial(p) for p in range(22, -1, -2))
+_FINE_SINE = tuple((-1) ** (p // 2) / math.factorial(p) for p in range(23, 0, -2))
+# π in two parts, so that a multiple of the first is exact.
+_PI_HEAD = round(math.pi * 2**30) / 2**30
+_PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)
 # M. Giles, "Approximating the erfinv function" (2011): the centre, then the tails.
 _ERFINV_CENTRE = _series(
     *(2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087),
@@ -107,6 +112,16 @@ def sine_squared(half_turns: Lanes) -> Lanes:
     rest = half_turns - nearest_whole(half_turns)
     sine = rest * polynomial(_SINE, rest * rest)
     return sine * sine
+
+
+@inlined
+def cosine_and_sine(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """For float64 lanes, and to their precision while the angle is below a million."""
+    half_turns = nearest_whole(angle * (1 / math.pi))
+    rest = angle - half_turns * _PI_HEAD - half_turns * _PI_TAIL
+    sign = 1 - 4 * abs(half_turns / 2 - nearest_whole(half_turns / 2))
+    square = rest * rest
+    return sign * polynomial(_FINE_COSINE, square), sign * rest * polynomial(_FINE_SINE, square)
 
 
 @inlined

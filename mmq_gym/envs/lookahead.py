@@ -20,7 +20,7 @@ def require_compiled_objective(networks: Networks, user: str) -> None:
     if networks.scenario.has_traffic:
         raise InputError(
             f"{user} needs full buffers: under traffic, one frame's expected reward does not tell "
-            "what an action is worth"
+            'what an action is worth; use greedy or load-aware, or set traffic="full-buffer"'
         )
 
 

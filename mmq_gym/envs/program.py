@@ -39,6 +39,7 @@ def program(s: Scenario, direct: bool) -> list[tuple[int, int, int]]:
     steps += [(stage, phases, False) for stage, phases in _world(s)]
     steps += [(stage, MEASURE, still) for stage in _radio(s)]
     steps += [(stage, MEASURE, False) for stage in _mmw_measurements(s)]
+    steps += [(traffic_features.average_load, MEASURE, False)] * s.has_traffic
     steps += [(stage, MEASURE | OBSERVE, False) for stage in _observation(s, direct)]
     steps += [(traffic.tally, TALLY, False)] * s.has_traffic
     return [(stage.address, phases, once) for stage, phases, once in steps]

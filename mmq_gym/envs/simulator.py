@@ -195,9 +195,9 @@ class Simulator(Networks):
 
     def _check_out(self, out: Any) -> None:
         fits = isinstance(out, np.ndarray) and out.shape == self._observations_shape
-        if not (fits and out.dtype.kind == "f" and out.flags.writeable):
+        if not (fits and out.dtype in (np.float32, np.float64) and out.flags.writeable):
             raise InputError(
-                f"out has shape {np.shape(out)}; it must be a writable float array of shape "
+                f"out has shape {np.shape(out)}; it must be a writable float32 array of shape "
                 f"{self._observations_shape}"
             )
 

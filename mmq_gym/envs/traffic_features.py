@@ -1,6 +1,5 @@
 """The columns that a station's row gains under traffic: its load, and its neighbours' reports.
 
-A UE's *airtime* is the share of its cell's time that its mean demand needs at its measured rate.
 Each UE makes *neighbours* of its serving cell and its best other cell, with a weight that is 1 if
 the two offer it the same rate, and falls as the square of their ratio.
 """
@@ -8,15 +7,17 @@ the two offer it the same rate, and falls as the square of their ratio.
 import math
 
 from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.lanes import all_lanes, blocks, lane_sum, maximum, where
+from mmq_gym.engine.lanes import all_lanes, blocks, maximum, where
 from mmq_gym.envs.observations import WIDTH, fair_share, on_log_scale
+from mmq_gym.network.airtime import MOST_LOAD, price_interference, taken_airtime
 from mmq_gym.network.state import Network, stage
 
 TRAFFIC_FEATURES = (
     "is_down",
     "utilisation",
     "mean_utilisation",
-    "neighbour_utilisation",
+    "mean_load",
+    "neighbour_load",
     "bias_lead",
     # Counts of UEs, as count / (count + fair share).
     "waiting_ues",
@@ -34,7 +35,8 @@ TRAFFIC_FEATURES = (
     _IS_DOWN,
     _UTILISATION,
     _MEAN_UTILISATION,
-    _NEIGHBOUR_UTILISATION,
+    _MEAN_LOAD,
+    _NEIGHBOUR_LOAD,
     _BIAS_LEAD,
     _WAITING,
     _NEIGHBOUR_WAITING,
@@ -47,11 +49,26 @@ TRAFFIC_FEATURES = (
     _INTERFERENCE_CAUSED,
 ) = range(WIDTH, WIDTH + len(TRAFFIC_FEATURES))
 
+PRICE_EXPONENT = 1.5
+_MEAN_LOAD_S = 1.0
 _BACKLOG_UNIT_BITS = 1e7
 _TIME_UNIT_S = 0.1
-# A link that is measured to carry less than this, or a cell with less room, counts as this.
+# A link that is measured to carry less than this counts as this.
 _LEAST_EFFICIENCY = 0.05
-_LEAST_ROOM = 0.1
+
+
+@stage
+def average_load(net: Network) -> None:
+    """A cell's load is half its utilisation and half its UEs' airtime, which can pass 1."""
+    load, config = net.station_floats, net.config
+    for n in range(len(net.stations)):
+        load[n] = net.utilisation[n] / 2
+    for m in range(config.num_ues):
+        if net.serving[m] >= 0:
+            load[net.serving[m]] += taken_airtime(net, m) / 2
+    weight = max(1 - math.exp(-config.frame_s / _MEAN_LOAD_S), 1 / (net.clock.frame + 1))
+    for n in range(len(net.stations)):
+        net.mean_load[n] = (1 - weight) * net.mean_load[n] + weight * load[n]
 
 
 @stage
@@ -63,11 +80,14 @@ def describe_traffic(net: Network) -> None:
     for n in range(stations):
         features[_IS_DOWN, n], features[_UTILISATION, n] = net.down[n], net.utilisation[n]
         features[_MEAN_UTILISATION, n] = net.mean_utilisation[n]
+        features[_MEAN_LOAD, n] = min(net.mean_load[n] / 2, 1.0)
     _add_up_ues(net)
     _hear_neighbours(net)
-    _weigh_interference(net)
+    for n in range(stations):
+        net.station_floats[n] = (1 - min(net.mean_load[n], MOST_LOAD)) ** -PRICE_EXPONENT
+    price_interference(net, net.station_floats, features[_INTERFERENCE_CAUSED])
     for cells in blocks(0, stations):
-        for feature in (_NEIGHBOUR_UTILISATION, _BIAS_LEAD, _NEIGHBOUR_WAITING, _NEIGHBOUR_AIRTIME):
+        for feature in (_NEIGHBOUR_LOAD, _BIAS_LEAD, _NEIGHBOUR_WAITING, _NEIGHBOUR_AIRTIME):
             features[feature, cells] /= maximum(features[_CONTESTED, cells], 1e-6)
         for feature in range(_WAITING, _BACKLOG):
             features[feature, cells] /= features[feature, cells] + fair_share(net)
@@ -81,20 +101,12 @@ def _measured_bps(net: Network, n: int, m: int) -> float:
 
 
 @routine
-def _airtime(net: Network, n: int, m: int) -> float:
-    config = net.config
-    files_bps = 8 * config.file_bytes * config.file_rate_hz
-    demand_bps = config.stream_rate_bps if net.queues[m].is_stream else files_bps
-    return min(demand_bps / _measured_bps(net, n, m), 1.0)
-
-
-@routine
 def _add_up_ues(net: Network) -> None:
     features, now_s = net.features, net.clock.frame * net.config.frame_s
     for m in range(net.config.num_ues):
         n, queue = net.serving[m], net.queues[m]
         if n >= 0:
-            features[_AIRTIME, n] += _airtime(net, n, m)
+            features[_AIRTIME, n] += taken_airtime(net, m)
         if n >= 0 and queue.head < queue.tail:
             features[_WAITING, n] += 1
             features[_BACKLOG, n] += net.backlog_bits[m] / _BACKLOG_UNIT_BITS
@@ -130,34 +142,6 @@ def _hear_neighbours(net: Network) -> None:
         for n, other, sign in ((serving, second, 1), (second, serving, -1)):
             features[_CONTESTED, n] += weight
             features[_BIAS_LEAD, n] += weight * sign * lead
-            features[_NEIGHBOUR_UTILISATION, n] += weight * features[_MEAN_UTILISATION, other]
+            features[_NEIGHBOUR_LOAD, n] += weight * features[_MEAN_LOAD, other]
             features[_NEIGHBOUR_WAITING, n] += weight * features[_WAITING, other]
             features[_NEIGHBOUR_AIRTIME, n] += weight * features[_AIRTIME, other]
-
-
-@routine
-def _weigh_interference(net: Network) -> None:
-    """How much a cell's activity slows the UEs of the other cells on its carrier.
-
-    Each UE adds the cell's power over its own noise and interference, times its airtime, over its
-    efficiency and its cell's free share of time.
-    """
-    harm, carriers, stations = net.spare_floats, net.spare, len(net.stations)
-    for m in range(len(harm)):
-        n, harm[m], carriers[m] = net.serving[m], 0, -1
-        if n >= 0:
-            room = max(1 - net.mean_utilisation[n], _LEAST_ROOM)
-            harm[m] = _airtime(net, n, m) / (max(net.efficiency[n, m], _LEAST_EFFICIENCY) * room)
-            carriers[m] = net.station_carrier[n]
-    for ues in blocks(0, net.config.num_ues):
-        heard = all_lanes(1.0)
-        for n in range(stations):
-            disturbs = (carriers[ues] == net.station_carrier[n]) & (net.serving[ues] != n)
-            net.score[n, ues] = where(disturbs, net.seen_inr[n, ues], 0.0)
-            heard += net.score[n, ues] * net.mean_utilisation[n]
-        harm[ues] /= heard
-    for n in range(stations):
-        total = all_lanes(0.0)
-        for ues in blocks(0, net.config.num_ues):
-            total += net.score[n, ues] * harm[ues]
-        net.features[_INTERFERENCE_CAUSED, n] = lane_sum(total)

@@ -61,7 +61,7 @@ def _match(
     short, loads = station_scratch[0], station_scratch[1]
     first_choices(score, best, first)
     master_list(best, active, order, spare)
-    pick_in_turn(score, first, order, low, high, score, no_floor, short, assignment, loads)
+    pick_in_turn(score, first, order, low, high, score, no_floor, short, assignment, loads, False)
 
 
 def deferred_acceptance(

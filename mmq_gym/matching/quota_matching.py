@@ -9,9 +9,6 @@ import numpy as np
 from mmq_gym.arrays import Bools, Floats, Ints
 from mmq_gym.engine.compiled import inlined, routine
 
-# Up to here, counting each key's betters in a vector loop is quicker than merging.
-_COUNTING_SORT_LIMIT = 400
-
 
 @routine
 def first_choices(score: Floats, best: Floats, first: Ints) -> None:
@@ -37,29 +34,11 @@ def master_list(best: Floats, active: Bools, order: Ints, spare: Ints) -> int:
     for m in range(size):
         if not active[m]:
             best[m] = -np.inf
-    if size <= _COUNTING_SORT_LIMIT:
-        return _sort_by_counting(best, active, order, spare)
     count = 0
     for m in range(size):
         order[count] = m
         count += active[m]
     _sort_by_merging(best, order, spare, count)
-    return count
-
-
-@routine
-def _sort_by_counting(key: Floats, active: Bools, order: Ints, tied: Ints) -> int:
-    for m in range(len(key)):
-        tied[m] = 0
-    count = 0
-    for m in range(len(key)):
-        if active[m]:
-            own, betters = key[m], np.int32(0)
-            for other in range(len(key)):
-                betters = np.int32(betters + np.int32(key[other] > own))
-            order[betters + tied[betters]] = m
-            tied[betters] += 1
-            count += 1
     return count
 
 
@@ -104,6 +83,7 @@ def pick_in_turn(
     short: Ints,
     assigned: Ints,
     loads: Ints,
+    zero_bars: bool,
 ) -> int:
     """Let the UEs in `order` pick a station each, and return the quota places left unfilled.
 
@@ -121,6 +101,7 @@ def pick_in_turn(
         short: (N,) scratch.
         assigned: (M,) receives each UE's station, or -1 for those outside `order`.
         loads: (N,) receives each station's number of UEs.
+        zero_bars: a UE that is left with only scores of 0 gets no station.
     """
     unfilled, num_short = 0, 0
     for n in range(len(loads)):
@@ -135,6 +116,8 @@ def pick_in_turn(
         station = first[ue]
         if loads[station] >= max_quota[station]:
             station = best_with_room(score, ue, loads, max_quota)
+            if zero_bars and score[station, ue] == 0:
+                continue
         if unfilled >= len(order) - turn and loads[station] >= min_quota[station]:
             station = _best_short(score, ue, short[:num_short], merit, merit_floor, station)
         assigned[ue] = station

@@ -6,7 +6,7 @@ from typing import Any
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.draws import Key, draw
 from mmq_gym.engine.lanes import Lanes, floor, nearest_whole, to_i32, where
-from mmq_gym.network.state import HEXAGON, STREETS, Network
+from mmq_gym.network.state import DISC, STREETS, Network
 
 _SINE_60 = math.sqrt(0.75)
 
@@ -22,7 +22,11 @@ def point_in_disc(key: Key, row: int, index: int, radius_m: float) -> tuple[floa
 @routine
 def point_in_area(net: Network, key: Key, row: int, index: int) -> tuple[float, float]:
     """A uniform point, from draws `row` and `row + 1`."""
-    config, one, other = net.config, draw(key, row, index), draw(key, row + 1, index)
+    config = net.config
+    if config.area == DISC:
+        x, y = point_in_disc(key, row, index, config.radius_m)
+        return config.centre_x_m + x, config.centre_y_m + y
+    one, other = draw(key, row, index), draw(key, row + 1, index)
     if config.area == STREETS:
         cell = net.street_cells[int(one * len(net.street_cells))]
         column = cell % config.map_columns + (math.floor(other * 2048) + 0.5) / 2048
@@ -31,12 +35,9 @@ def point_in_area(net: Network, key: Key, row: int, index: int) -> tuple[float, 
             config.map_west_m + column * config.map_width_m,
             config.map_south_m + line * config.map_depth_m,
         )
-    if config.area == HEXAGON:  # any tile of the plane folds onto it
-        along, across = one + other / 2, other * _SINE_60
-        x, y = config.image_x_m, config.image_y_m
-        x, y = nearest_image(config, along * x - across * y, along * y + across * x)
-    else:
-        x, y = point_in_disc(key, row, index, config.radius_m)
+    along, across = one + other / 2, other * _SINE_60  # any tile folds onto the hexagon
+    x, y = config.image_x_m, config.image_y_m
+    x, y = nearest_image(config, along * x - across * y, along * y + across * x)
     return config.centre_x_m + x, config.centre_y_m + y
 
 

@@ -1,9 +1,36 @@
 """Proposing an association, through MMQ or directly. Nothing changes until it is transmitted."""
 
+from mmq_gym.arrays import Bools
 from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.lanes import all_lanes, blocks, maximum, where
 from mmq_gym.matching.quota_matching import best_with_room, master_list, pick_in_turn
 from mmq_gym.network.state import Network, stage
+
+# Up to here, counting each UE's betters in lanes is quicker than merging.
+_COUNTING_SORT_LIMIT = 1000
+
+
+@routine
+def _rank_ues(net: Network, listed: Bools) -> int:
+    """`master_list`, for the first row of `best`, into `order`."""
+    best, betters, tied, size = net.best, net.betters, net.spare, net.config.num_ues
+    if size > _COUNTING_SORT_LIMIT:
+        return master_list(best[0], listed, net.order, net.spare)
+    for ues in blocks(0, size):
+        best[0, ues], tied[ues] = where(listed[ues], best[0, ues], -1.0), 0
+    for ues in blocks(0, size):
+        own, odd, even = best[0, ues], all_lanes(0), all_lanes(0)
+        for other in range(0, size, 2):  # two counts, so that neither waits for its last step
+            even = where(best[0, other] > own, even + 1, even)
+            odd = where(best[0, other + 1] > own, odd + 1, odd)
+        betters[ues] = even + odd
+    count = 0
+    for m in range(size):
+        if listed[m]:
+            net.order[betters[m] + tied[betters[m]]] = m
+            tied[betters[m]] += 1
+            count += 1
+    return count
 
 
 @routine
@@ -17,8 +44,8 @@ def associate(net: Network) -> int:
             first, best = where(score > best, n, first), maximum(score, best)
         net.best[0, ues], net.first[0, ues] = best, first
         net.reachable[ues] = net.active[ues] & (best > 0)
-    count = master_list(net.best[0], net.reachable, net.order, net.spare)
-    unfilled = pick_in_turn(
+    count = _rank_ues(net, net.reachable)
+    return pick_in_turn(
         net.score,
         net.first[0],
         net.order[:count],
@@ -29,10 +56,8 @@ def associate(net: Network) -> int:
         net.station_ints,
         net.chosen,
         net.chosen_loads,
+        True,
     )
-    if net.config.paths_may_lack:
-        _release_the_unreachable(net)
-    return unfilled
 
 
 @stage
@@ -47,7 +72,7 @@ def assign(net: Network) -> None:
         loads[n] = net.quota[n] = 0
     for ues in blocks(0, len(chosen)):
         chosen[ues], net.best[0, ues] = -1, net.efficiency[requested[ues], ues]
-    order = net.order[: master_list(net.best[0], net.active, net.order, net.spare)]
+    order = net.order[: _rank_ues(net, net.active)]
     for m in order:
         n = requested[m]
         if loads[n] < net.max_quota[n] and net.metric[n, m] > 0:
@@ -59,13 +84,3 @@ def assign(net: Network) -> None:
             if net.metric[n, m] > 0:
                 chosen[m] = n
                 loads[n] += 1
-
-
-@routine
-def _release_the_unreachable(net: Network) -> None:
-    """A UE whose only paths lead to full stations stays unserved."""
-    for m in range(len(net.chosen)):
-        n = net.chosen[m]
-        if n >= 0 and net.metric[n, m] == 0:
-            net.chosen[m] = -1
-            net.chosen_loads[n] -= 1

@@ -5,7 +5,6 @@ from typing import Any, get_args
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
-from mmq_gym.errors import InputError
 from mmq_gym.network import path_loss, state
 from mmq_gym.network.buildings import wall_loss_db
 from mmq_gym.scenarios import Scenario, hexagons
@@ -37,7 +36,7 @@ def shared_arrays(s: Scenario) -> dict[str, Any]:
         "listed_y_m": listed[:, 1],
         "listed_time_s": tracks.time_s if tracks else np.zeros(len(listed)),
         "gap_after": tracks.gap_after if tracks else np.zeros(len(listed)),
-        "track_starts": _track_starts(s),
+        "track_starts": tracks.starts if tracks else [],
         "outages": list(s.cell_outages),
         "map_loss_db": grid.loss_db.reshape(len(grid.band), -1) if grid else np.empty((0, 0)),
         "map_los": grid.los.reshape(len(grid.band), -1) if grid else np.empty((0, 0)),
@@ -64,15 +63,6 @@ def _efficiency_floor(s: Scenario) -> Floats:
     return floor
 
 
-def _track_starts(s: Scenario) -> Array:
-    if (tracks := s.layout.tracks) is None:
-        return np.empty(0)
-    starts = tracks.starts
-    if starts[0] != 0 or starts[-1] != len(tracks.time_s) or (np.diff(starts) < 1).any():
-        raise InputError("scenario.layout.tracks was changed after it was read; load it again")
-    return starts
-
-
 def _config(s: Scenario, sites: Array) -> Array:
     steady_ues = s.arrival_rate_hz * (s.mean_stay_s or 0)
     first_ues = -1 if steady_ues else s.num_ues  # -1 draws them from the steady state
@@ -93,7 +83,6 @@ def _config(s: Scenario, sites: Array) -> Array:
         "roams": isinstance(s.mobility, str) and s.mobility != "static",
         "by_slot": (sites["los_model"] == state.PER_SLOT).any(),
         "has_traffic": s.has_traffic,
-        "paths_may_lack": _paths_may_lack(s),
         "all_links_change": all_links_change(s),
         "fewest_floors": s.building_floors[0],
         "most_floors": s.building_floors[1],

@@ -30,7 +30,10 @@ def note_movement(net: Network) -> None:
     first, last = len(net.active), 0
     for m in range(len(net.active)):
         ue = net.movers[m]
-        moved_m = math.sqrt((ue.x_m - net.ue_x_m[m]) ** 2 + (ue.y_m - net.ue_y_m[m]) ** 2)
+        east_m, north_m = ue.x_m - net.ue_x_m[m], ue.y_m - net.ue_y_m[m]
+        if net.config.wraps:
+            east_m, north_m = nearest_image(net.config, east_m, north_m)
+        moved_m = math.sqrt(east_m * east_m + north_m * north_m)
         net.moved_m[m] = math.inf if net.fresh[m] or clock.frame == 0 else moved_m
         net.ue_x_m[m], net.ue_y_m[m] = ue.x_m, ue.y_m
         if net.moved_m[m] > 0 or net.config.all_links_change:

@@ -6,6 +6,7 @@ from typing import Any
 from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.draws import Key, normals, stream_key
 from mmq_gym.engine.lanes import blocks
+from mmq_gym.engine.vector_math import cosine_and_sine
 from mmq_gym.network.area import nearest_image, point_in_area
 from mmq_gym.network.state import CROWDS, DISC, HEXAGON, MOVE, Network, stage
 
@@ -37,18 +38,25 @@ def waypoint(net: Network) -> None:
 def gauss_markov(net: Network) -> None:
     """Speed and heading drift about the UE's own means, as first-order autoregressions."""
     config, key, noise = net.config, stream_key(net.clock, MOVE), net.noise
+    direction, drawn = net.direction, math.sqrt(1 - config.memory**2)
     for row in range(2):
         normals(key, row, blocks(0, config.num_ues), noise, row, net.spare_floats)
     for m in range(config.num_ues):
         ue = net.movers[m]
+        if net.active[m] and ue.crowd < 0:
+            kept = 0.0 if net.was_fresh[m] else config.memory  # a new UE starts in the steady state
+            renewed = 1.0 if net.was_fresh[m] else drawn
+            ue.speed_drift = kept * ue.speed_drift + renewed * noise[0, m]
+            ue.heading_drift = kept * ue.heading_drift + renewed * noise[1, m]
+        direction[0, m] = ue.heading_rad + config.heading_spread_rad * ue.heading_drift
+    for ues in blocks(0, config.num_ues):
+        direction[0, ues], direction[1, ues] = cosine_and_sine(direction[0, ues])
+    for m in range(config.num_ues):
+        ue = net.movers[m]
         if not net.active[m] or ue.crowd >= 0:
             continue
-        kept = 0.0 if net.was_fresh[m] else config.memory  # a new UE starts in the steady state
-        ue.speed_drift = kept * ue.speed_drift + math.sqrt(1 - kept * kept) * noise[0, m]
-        ue.heading_drift = kept * ue.heading_drift + math.sqrt(1 - kept * kept) * noise[1, m]
         stride = ue.speed_mps * max(1 + config.speed_spread * ue.speed_drift, 0.0) * config.frame_s
-        heading = ue.heading_rad + config.heading_spread_rad * ue.heading_drift
-        x, y = ue.x_m + stride * math.cos(heading), ue.y_m + stride * math.sin(heading)
+        x, y = ue.x_m + stride * direction[0, m], ue.y_m + stride * direction[1, m]
         east, north = x - config.centre_x_m, y - config.centre_y_m
         inside = config.area != DISC or east * east + north * north <= config.radius_m**2
         if config.area == HEXAGON:

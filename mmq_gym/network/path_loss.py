@@ -1,7 +1,8 @@
 """Path loss and line of sight: the formulas, and a stage for each model.
 
 The 3GPP formulas are those of TR 38.901, Tables 7.4.1-1 and 7.4.2-1. `lg_d` is lg of the 3D
-distance in metres, `lg_fc` lg of the carrier in GHz, and `bs_m` and `ut_m` are the heights.
+distance in metres, `lg_fc` lg of the carrier in GHz, `d_m` the 2D distance, `bs_m` and `ut_m` the
+heights, and `rise_m` their difference.
 """
 
 import math
@@ -32,10 +33,12 @@ _ALMOST_ONE = 1 - 2.0**-23
 
 
 @inlined
-def umi_los_loss_db(lg_d: Lanes, lg_fc: float, bs_m: float, ut_m: Lanes, break_m: Lanes) -> Lanes:
-    """PL1 before the breakpoint and PL2 after it, which is where PL2 becomes the greater."""
-    bend = lg(break_m * break_m + (bs_m - ut_m) * (bs_m - ut_m))
-    return maximum(32.4 + 20 * lg_fc + 21 * lg_d, 32.4 + 20 * lg_fc + 40 * lg_d - 9.5 * bend)
+def umi_los_loss_db(lg_d: Lanes, lg_fc: float, d_m: Lanes, rise_m: Lanes, break_m: Lanes) -> Lanes:
+    loss_db = 32.4 + 20 * lg_fc + 21 * lg_d
+    if count_lanes(d_m > break_m):
+        far_db = 32.4 + 20 * lg_fc + 40 * lg_d - 9.5 * lg(break_m * break_m + rise_m * rise_m)
+        loss_db = where(d_m > break_m, far_db, loss_db)
+    return loss_db
 
 
 @inlined
@@ -44,9 +47,12 @@ def umi_nlos_loss_db(lg_d: Lanes, lg_fc: float, ut_m: Lanes) -> Lanes:
 
 
 @inlined
-def uma_los_loss_db(lg_d: Lanes, lg_fc: float, bs_m: float, ut_m: Lanes, break_m: Lanes) -> Lanes:
-    bend = lg(break_m * break_m + (bs_m - ut_m) * (bs_m - ut_m))
-    return maximum(28.0 + 20 * lg_fc + 22 * lg_d, 28.0 + 20 * lg_fc + 40 * lg_d - 9 * bend)
+def uma_los_loss_db(lg_d: Lanes, lg_fc: float, d_m: Lanes, rise_m: Lanes, break_m: Lanes) -> Lanes:
+    loss_db = 28.0 + 20 * lg_fc + 22 * lg_d
+    if count_lanes(d_m > break_m):
+        far_db = 28.0 + 20 * lg_fc + 40 * lg_d - 9 * lg(break_m * break_m + rise_m * rise_m)
+        loss_db = where(d_m > break_m, far_db, loss_db)
+    return loss_db
 
 
 @inlined
@@ -78,11 +84,13 @@ def uma_height_term(distance_m: Lanes, ut_m: Lanes) -> Lanes:
 @inlined
 def _umi_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     station, ut_m = net.stations[n], net.ue_height_m[ues]
-    outdoor_m = sqrt(net.ground_m2[station.site, ues]) - net.depth_m[ues]
+    ground_m = sqrt(net.ground_m2[station.site, ues])
     break_m = breakpoint_m(station.carrier_hz, station.height_m, ut_m, 1.0)
-    los_db = umi_los_loss_db(lg_d, station.lg_carrier_ghz, station.height_m, ut_m, break_m)
+    los_db = umi_los_loss_db(
+        lg_d, station.lg_carrier_ghz, ground_m, station.height_m - ut_m, break_m
+    )
     nlos_db = maximum(los_db, umi_nlos_loss_db(lg_d, station.lg_carrier_ghz, ut_m))
-    return los_db, nlos_db, los_chance(outdoor_m, 36)
+    return los_db, nlos_db, los_chance(ground_m - net.depth_m[ues], 36)
 
 
 @inlined
@@ -98,7 +106,9 @@ def _uma_link(net: Network, n: int, ues: Lanes, lg_d: Lanes) -> tuple[Lanes, Lan
         raised_m = 12 + 3 * floor(uniform(key, 2 * site + 1, ues) * floor((ut_m - 10.5) / 3))
         environment_m = where(low, 1.0, raised_m)
     break_m = breakpoint_m(station.carrier_hz, station.height_m, ut_m, environment_m)
-    los_db = uma_los_loss_db(lg_d, station.lg_carrier_ghz, station.height_m, ut_m, break_m)
+    los_db = uma_los_loss_db(
+        lg_d, station.lg_carrier_ghz, ground_m, station.height_m - ut_m, break_m
+    )
     nlos_db = maximum(los_db, uma_nlos_loss_db(lg_d, station.lg_carrier_ghz, ut_m))
     return los_db, nlos_db, chance
 

@@ -32,7 +32,7 @@ ERRORS, FILES, FAILURES = range(18, 21)
 CONFIG = record(
     i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference objective link_rate
         initial_ues area wraps roams blockage by_slot has_traffic
-        paths_may_lack all_links_change
+        all_links_change
         sector_elements beam_rows beam_columns fewest_floors most_floors map_rows map_columns""",
     f8="""radius_m centre_x_m centre_y_m image_x_m image_y_m min_distance_m ue_height_m
         indoor_share high_loss_share ue_array_gain map_west_m map_south_m map_width_m map_depth_m
@@ -160,6 +160,7 @@ OWN: Fields = {
     "backlog_bits": ("f8", "M"),
     "utilisation": ("f8", "N"),  # the share of the last frame in which the cell sent
     "mean_utilisation": ("f8", "N"),  # over about a second
+    "mean_load": ("f8", "N"),  # likewise; see envs/traffic_features.py
     # An association that is proposed but not yet used.
     "quota": ("i4", "N"),
     "gain": ("f4", "L"),  # linear bias; L is N + 1 in whole lanes
@@ -212,8 +213,10 @@ SCRATCH: Fields = {
     "first": ("i4", "BM"),
     "reachable": ("?", "M"),
     "order": ("i4", "M"),
+    "betters": ("i4", "M"),
     "spare": ("i4", "M"),
     "noise": ("f4", "BM"),
+    "direction": ("f8", "BM"),
     "weights": ("f4", "BM"),
     "spare_floats": ("f4", "M"),
     "expected_rate_bps": ("f8", "M"),

@@ -12,6 +12,7 @@ import numpy as np
 from mmq_gym.scenarios.layout import FILE_SETTINGS
 from mmq_gym.scenarios.scenario import Scenario
 from mmq_gym.scenarios.stations import BANDS
+from mmq_gym.scenarios.switches import idle_settings
 
 # Each of these can be spelt in several ways, so it enters as the values that it comes to.
 _PER_STATION = ("power_dbm", "bandwidth_hz", "carrier_hz", "height_m", "max_quota")
@@ -26,7 +27,8 @@ _FILE_DECIMALS = 3
 def scenario_hash(scenario: Scenario) -> str:
     """Sixteen hexadecimal digits, which are equal for scenarios that set the same task.
 
-    They cover each setting that is not at its default, and the content of data files and of a
+    They cover each setting that has an effect and is not at its default,
+    and the content of data files and of a
     radio map, but no path. A Python function counts by its source, its default arguments and the
     values that it encloses; what it reads from global variables or files is not covered.
     """
@@ -38,7 +40,7 @@ def scenario_hash(scenario: Scenario) -> str:
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
     by_band = [f"{band}_{column}" for band in BANDS for column in (*_PER_STATION, *_PER_ANTENNA)]
-    elsewhere = {*FILE_SETTINGS, "radio_map", "max_quota", *by_band}
+    elsewhere = {*FILE_SETTINGS, "radio_map", "max_quota", *by_band, *idle_settings(scenario)}
     values = {
         name: value
         for name, value in scenario

@@ -47,6 +47,17 @@ class Layout:
     reach_m: float | None = None  # from the centre to the farthest point
     site_of_station: Ints | None = None  # (N,), with site_cells; no site is in both bands
 
+    def __post_init__(self) -> None:
+        """The simulator's tables are made from these arrays once, so they are read-only."""
+        parts = (vars(self), self.station_columns, vars(self.tracks) if self.tracks else {})
+        for value in (value for part in parts for value in part.values()):
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        self.__post_init__()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._content() == other._content()
 

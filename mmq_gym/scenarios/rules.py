@@ -39,8 +39,25 @@ def check_sizes(s: Any) -> None:
 
 
 def check_models(s: Any) -> None:
+    _warn_of_carriers(s)
     for check in (_check_stations, _check_places, _check_dynamics, _check_traffic, _check_outages):
         check(s)
+
+
+def _warn_of_carriers(s: Any) -> None:
+    cells = s.stations
+    models = [path_loss_name(s, "mmw" if is_mmw else "muw") for is_mmw in (True, False)]
+    used = np.where(cells.is_mmw, *(model in ("umi", "uma") for model in models)) | bool(
+        s.indoor_share
+    )
+    for n in np.flatnonzero(used & (cells.bandwidth_hz >= cells.carrier_hz))[:1]:
+        warn(
+            f"station {n} is {cells.bandwidth_hz[n]:g} Hz wide at {cells.carrier_hz[n]:g} Hz; "
+            "check its bandwidth and its carrier"
+        )
+    mmw, muw = (cells.carrier_hz[used & (cells.is_mmw == is_mmw)] for is_mmw in (True, False))
+    if mmw.min(initial=np.inf) < muw.max(initial=0):
+        warn(f"a mmW carrier of {mmw.min():g} Hz lies below a µW one; they may be swapped")
 
 
 def _check_stations(s: Any) -> None:
@@ -71,6 +88,13 @@ def _check_places(s: Any) -> None:
             f"must be at most {most_m:g}",
             "min_distance_m",
         )
+    for band in BANDS:
+        if s.wraps and path_loss_name(s, band) == "own" and getattr(s, f"num_{band}"):
+            raise SettingError(
+                f"{band}_path_loss is your own function, which cannot see the sites' images; set "
+                "wrap_around=False",
+                f"{band}_path_loss",
+            )
     if s.map is not None and s.indoor_share:
         raise SettingError(
             f"indoor_share is {s.indoor_share:g}, but a radio map holds only streets; make it 0",
@@ -85,7 +109,7 @@ def _check_dynamics(s: Any) -> None:
             "initial_ues",
         )
     spells = ["mean_stay_s", *(["blockage_duration_s", "clear_duration_s"] * s.blockage)]
-    for name in spells:
+    for name in spells + ["cell_repair_s"] * bool(s.cell_failure_rate_hz):
         if (getattr(s, name) or np.inf) < s.frame_s:
             raise SettingError(
                 f"{name} is {getattr(s, name)}, less than a frame of {s.frame_s} s; "

@@ -46,6 +46,10 @@ class Stations:
         for array in vars(self).values():
             array.flags.writeable = False
 
+    def __setstate__(self, saved: dict[str, Array]) -> None:
+        vars(self).update(saved)
+        self.__post_init__()
+
 
 def path_loss_name(s: Settings, band: str) -> str:
     """The band's path loss model: a built-in one's name, "own" or "map"."""
@@ -86,7 +90,7 @@ def _placed(
     """The columns that a map, a file or the grid gives for a band; None if its sites are drawn."""
     if radio_map is not None:
         sites, xyz_m = np.flatnonzero(np.array(radio_map.band) == band), radio_map.station_xyz_m
-        columns = {"position_m": xyz_m[:, :2], "height_m": xyz_m[:, 2]}
+        columns: dict[str, Array] = {"position_m": xyz_m[:, :2], "height_m": xyz_m[:, 2]}
         columns |= {} if radio_map.carrier_hz is None else {"carrier_hz": radio_map.carrier_hz}
         return {name: column[sites] for name, column in columns.items()} | {"map_site": sites}
     if layout.station_position_m is not None:

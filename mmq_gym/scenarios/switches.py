@@ -54,6 +54,12 @@ def _radio(s: Any) -> Iterator[Switch]:
     yield "blockage_duration_s clear_duration_s blockage_loss_db", s.blockage, "blockage=True"
     yield "blockage los_estimator los_smoothing sweep_frames", s.num_mmw, "mmW stations"
     yield "los_smoothing sweep_frames", s.los_estimator != "known", "an estimated LoS"
+    changes = by_slot or s.blockage or (shadowed and (s.moves or s.los_estimator == "paper"))
+    yield "los_smoothing sweep_frames", changes, "mmW links whose state changes"
+    raised = any(getattr(s, f"{band}_height_m") is not None for band in models)
+    by_height = raised or urban or antennas != {"omni"} or "own" in models.values()
+    by_height = by_height or s.indoor_share or "height_m" in s.layout.station_columns
+    yield "ue_height_m", by_height, "masts with a height of their own, or directed antennas"
     yield "c_th", s.num_muw, "µW stations"
 
 
@@ -68,11 +74,13 @@ def _band(s: Any, band: str) -> Iterator[Switch]:
     yield named(f"path_loss {spreads} height_m"), model != "map", "a scenario with no radio_map"
     yield (
         named("azimuth_deg tilt_deg"),
-        "omni" not in s.stations.antenna[cells],
+        (s.stations.antenna[cells] != "omni").any(),
         "a directed antenna",
     )
     used = model in ("umi", "uma") or s.indoor_share or len(set(s.stations.carrier[cells])) > 1
     yield named("carrier_hz"), used, '"umi", "uma", indoor UEs, or a list of several carriers'
+    traced = s.map is not None and s.map.carrier_hz is not None
+    yield named("carrier_hz"), not traced, "a radio map that does not give its carriers"
     one = getattr(s, f"{band}_carriers") is None
     yield named("carrier_hz bandwidth_hz"), one, f"{band}_carriers to be unset"
     for column in s.layout.station_columns:
@@ -92,6 +100,10 @@ def _rest(s: Any) -> Iterator[Switch]:
     yield "memory_s speed_spread heading_spread_rad", drifts, 'mobility="gauss-markov"'
     crowds = "crowd_share crowd_radius_m crowd_gather_radius_m crowd_speed_mps"
     yield crowds, s.num_crowds, "num_crowds above 0"
+    full = s.mean_stay_s is None and s.initial_ues in (None, s.num_ues)
+    yield "arrival_rate_hz", not full, "free places: mean_stay_s, or initial_ues below num_ues"
+    yield "crowd_gather_radius_m", s.users is None, "UEs that are drawn, not listed"
+    yield "band_switch_interruption_s", s.num_mmw and s.num_muw, "both bands"
     yield "random_track_start", s.tracks is not None, "tracks"
     yield "required_rate_bps", s.objective == "required-rate", 'objective="required-rate"'
     yield "floor_rate_bps", s.floor_weight, "floor_weight above 0"

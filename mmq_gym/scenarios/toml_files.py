@@ -43,14 +43,21 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
     if "preset" in overrides:
         raise InputError("preset is a key of scenario files; here, give its name as the scenario")
     if isinstance(scenario, Scenario):
+        given = scenario.validated().given()
+        if _moves_the_sites(given, overrides):
+            return Scenario(None, None, overrides, **_on_top(given, overrides))
         return scenario.replace(**overrides) if overrides else scenario.validated()
     path = _locate(scenario)
     text = read_text(path, MAX_FILE_BYTES)
     try:
         preset, own = _settings(path, text)
+        given = _on_top(preset, own)
         if scenario in PRESETS:
-            preset, own = _on_top(preset, own), {}
-        return Scenario(None, None, own | overrides, **_on_top(preset, own | overrides))
+            return Scenario(None, None, overrides, **_on_top(given, overrides))
+        given = (
+            _on_top(given, overrides) if _moves_the_sites(given, overrides) else given | overrides
+        )
+        return Scenario(None, None, (own | overrides).keys() & given.keys(), **given)
     except SettingError as error:
         if error.setting in overrides or scenario in PRESETS:
             raise
@@ -130,6 +137,12 @@ def _settings(path: Path, text: str) -> tuple[dict[str, Any], dict[str, Any]]:
     if preset not in PRESETS:
         raise SettingError(str(unknown_name("preset", preset, PRESETS)), "preset")
     return load_scenario(preset).given(), settings
+
+
+def _moves_the_sites(given: dict[str, Any], overrides: dict[str, Any]) -> bool:
+    """Whether the overrides bring a map or a grid, or put a site file in place of one."""
+    source = given | overrides if overrides.get("sites") is not None else overrides
+    return any(source.get(name) is not None for name in ("radio_map", "hex_rings"))
 
 
 def _on_top(preset: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
