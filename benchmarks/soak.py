@@ -12,17 +12,32 @@ from mmq_gym.scenarios import PRESETS
 
 ENVS = 250
 MOST_GROWTH_MB = 2.0
+# Every preset, and one with all that can disturb a queue.
+SCENARIOS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in PRESETS}
+SCENARIOS["overloaded traffic"] = {
+    "scenario": "traffic",
+    "file_rate_hz": 30,
+    "file_size_spread": 1.5,
+    "file_timeout_s": 1,
+    "stream_share": 0.2,
+    "arrival_rate_hz": 50,
+    "mean_stay_s": 3,
+    "cell_failure_rate_hz": 0.2,
+}
 
 
-def faults(observations: Any, rewards: Any, info: dict[str, Any], max_quota: Any) -> list[str]:
+def faults(observations: Any, rewards: Any, info: dict[str, Any], simulator: Any) -> list[str]:
     association, loads, rates = info["association"], info["loads"], info["ue_rate_bps"]
     counted = (association[:, :, None] == np.arange(loads.shape[1])).sum(axis=1)
+    short = np.maximum(info["min_quota"] - loads, 0).sum(axis=1)
+    # No quota forces a UE onto a link that carries nothing.
+    may_fall_short = np.isfinite(simulator["efficiency_floor"]).any()
     holds = {
         "finite rewards": np.isfinite(rewards),
         "finite rates": np.isfinite(rates) & (rates >= 0),
         "observations in bounds": np.abs(observations) <= 1,
-        "quotas met": (info["min_quota"] <= loads) & (loads <= max_quota),
-        "every UE served": loads.sum(axis=1) == info["active_ues"],
+        "quotas met": (short == info["quota_shortfall"]) & ((short == 0) | may_fall_short),
+        "maximum quotas kept": loads <= simulator["max_quota"],
         "loads as associated": counted == loads,
     }
     return [name for name, held in holds.items() if not held.all()]
@@ -32,28 +47,43 @@ def resident_mb() -> float:
     return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
 
 
-def soak(preset: str, steps: int) -> list[str]:
-    envs: Any = gym.make_vec("MmwMuwAssoc-v0", ENVS, scenario=preset)
+def is_conserved(info: dict[str, Any], queued_bits: Any) -> bool:
+    """Whether the bits that were queued or offered are now served, dropped or queued."""
+    before = queued_bits + info["offered_bits"]
+    after = info["served_bits"] + info["dropped_bits"] + info["backlog_bits"].sum(axis=1)
+    return bool(np.allclose(after, before, rtol=1e-9) and (info["backlog_bits"] >= 0).all())
+
+
+def soak(name: str, steps: int) -> list[str]:
+    envs: Any = gym.make_vec("MmwMuwAssoc-v0", ENVS, **SCENARIOS[name])
     envs.reset(seed=0)
+    simulator = envs.simulator
     rng, done, memory = np.random.default_rng(0), 0, []
     while done < steps:
         # Some actions lie outside the box, and so on its faces once clipped.
         actions = rng.uniform(-1.2, 1.2, envs.action_space.shape).astype(np.float32)
+        reachable = simulator["active"] & (simulator["metric"] > 0).any(axis=2)
+        queued_bits = simulator["backlog_bits"].sum(axis=1)
         observations, rewards, _, _, info = envs.step(actions)
         if info:  # empty when all envs restart
-            if found := faults(observations, rewards, info, envs.simulator["max_quota"]):
+            found = faults(observations, rewards, info, simulator)
+            if ((info["association"] >= 0) != reachable).any():
+                found.append("every UE with a path served")
+            if simulator.scenario.has_traffic and not is_conserved(info, queued_bits):
+                found.append("bits conserved")
+            if found:
                 return found
             done += ENVS
             memory.append(resident_mb())
     growth = max(memory) - max(memory[: len(memory) // 4 + 1])
-    print(f"{preset}: {done:,} steps; memory grew by {growth:.1f} MB after the first quarter")
+    print(f"{name}: {done:,} steps; memory grew by {growth:.1f} MB after the first quarter")
     return ["steady memory"] * (growth > MOST_GROWTH_MB)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=5_000_000, help="over all presets")
-    each = parser.parse_args().steps // len(PRESETS)
-    if broken := [f"{preset}: {fault}" for preset in PRESETS for fault in soak(preset, each)]:
+    parser.add_argument("--steps", type=int, default=5_000_000, help="over all scenarios")
+    each = parser.parse_args().steps // len(SCENARIOS)
+    if broken := [f"{name}: {fault}" for name in SCENARIOS for fault in soak(name, each)]:
         sys.exit(f"These did not hold: {', '.join(broken)}")
     print("No fault")

@@ -42,14 +42,14 @@ def _load_rule_axes(policy: type[Policy], traffic: bool) -> list[Axis]:
     alphas = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
     alpha = _listed("alpha", alphas, 2 if policy is Greedy else 1.5, *(0.5, 1, 2, 4) * wide)
     times_s = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
-    smoothing = _listed("smoothing_s", times_s, 1, *(0.35, 3) * wide)
+    smoothing = _listed("smoothing_s", times_s, 0.1 if policy is Mlb else 1, *(0.35, 3) * wide)
     weights = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 6)
     if policy is Mlb:
         return [
-            _listed("step_db", (0.05, 0.1, 0.2, 0.35, 0.5, 1, 2, 3), 0.5, 0.2, 1),
-            _listed("threshold", (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5), 0.2, 0.05, 0.4),
+            _listed("step_db", (0.05, 0.1, 0.2, 0.35, 0.5, 1, 2, 3), 1, *(0.2, 0.5) * wide),
+            _listed("threshold", (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5), 0.05, 0.2, *(0.4,) * wide),
             _listed("period_s", (0.1, 0.2, 0.3, 0.5, 1, 2), 0.2, *(1,) * wide),
-            _listed("limit_db", (1, 2, 3, 4.5, 6, 9, 12, 24), 6, 3, 12),
+            _listed("limit_db", (1, 2, 3, 4.5, 6, 9, 12, 24), 6, *(3, 12) * wide),
             smoothing,
             band,
         ]
@@ -61,7 +61,7 @@ def _load_rule_axes(policy: type[Policy], traffic: bool) -> list[Axis]:
             _listed("interference_weight", weights, 2.5),
         ]
         return [alpha, hysteresis, *queues * traffic, band]
-    quota = _listed("quota", (-1, -0.8, -0.6, -0.4, -0.2, 0), -1, *(-0.6, 0) * wide)
+    quota = _listed("quota", (-1, -0.8, -0.6, -0.4, -0.2, 0), -1, -0.6, 0)
     queues = [
         _listed("airtime_share", (0, 0.25, 0.5, 0.75, 1), 0.5),
         _listed("queue_weight", (0, 0.01, 0.025, 0.05, 0.075, 0.1, 0.2), 0.05, 0),

@@ -28,7 +28,7 @@ def traffic_option(
     """An option that only files and streams give a meaning."""
     if value is not None and not scenario.has_traffic:
         raise InputError(
-            f'{name} is {value:g}, but full buffers have no queues; remove it, or set traffic="ftp3"'
+            f'{name} is {value:g}, but full buffers have no queue; remove it, or set traffic="ftp3"'
         )
     return within(name, usual if value is None else value, low, high)
 

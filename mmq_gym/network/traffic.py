@@ -51,11 +51,9 @@ def offer_files(net: Network) -> None:
     """Start the frame's ledger, and charge each file as if it waited until the frame's end."""
     config, ledger, departed = net.config, net.traffic, net.departed
     end_s = (net.clock.frame + 1) * config.frame_s
-    ledger.offered_bits = ledger.served_bits = ledger.file_delay_sum_s = 0.0
-    ledger.files_done = ledger.link_failures = 0
-    ledger.dropped_bits, departed.dropped_bits = departed.dropped_bits, 0.0
+    ledger.offered_bits = ledger.served_bits = ledger.dropped_bits = ledger.file_delay_sum_s = 0.0
+    ledger.files_done = ledger.files_dropped = ledger.link_failures = 0
     ledger.delay_cost_s, departed.delay_cost_s = departed.delay_cost_s, 0.0
-    ledger.files_dropped, departed.files_dropped = departed.files_dropped, 0
     for m in range(config.num_ues):
         queue = net.queues[m]
         if queue.head_s >= end_s:
@@ -84,11 +82,11 @@ def finish_file(net: Network, m: int, now_s: float, end_s: float) -> None:
 
 
 @routine
-def drop_file(net: Network, m: int, ledger: Any, now_s: float, charged_until_s: float) -> None:
+def drop_file(net: Network, m: int, payer: Any, now_s: float, charged_until_s: float) -> None:
     """Drop the UE's oldest file. In all, it costs its whole lifetime and `file_timeout_s` more."""
-    config, queue = net.config, net.queues[m]
+    config, queue, ledger = net.config, net.queues[m], net.traffic
     unpaid_s = queue.head_s + lifetime_s(config, queue) - charged_until_s
-    _charge(config, queue, ledger, unpaid_s + config.file_timeout_s)
+    _charge(config, queue, payer, unpaid_s + config.file_timeout_s)
     ledger.dropped_bits += queue.left_bits
     net.backlog_bits[m] -= queue.left_bits
     if queue.is_stream:
@@ -115,10 +113,9 @@ def _next_file(net: Network, m: int, now_s: float) -> None:
 
 @stage
 def begin_traffic(net: Network) -> None:
-    books, departed = net.books[RUNNING], net.departed
+    books = net.books[RUNNING]
     books.files = books.dropped = books.delay_s = books.ues = books.upt_bps = 0.0
-    books.packets = books.lost_packets = 0.0
-    departed.dropped_bits = departed.delay_cost_s = departed.files_dropped = 0
+    books.packets = books.lost_packets = net.departed.delay_cost_s = 0.0
     for place in range(BINS):
         net.delay_counts[RUNNING, place] = net.upt_counts[RUNNING, place] = 0
     for n in range(len(net.stations)):
@@ -130,7 +127,11 @@ def begin_traffic(net: Network) -> None:
 
 @stage
 def open_queues(net: Network) -> None:
-    """A UE that has left loses its files, and a new one starts with none."""
+    """A UE that has left loses its files, and a new one starts with none.
+
+    Lost files count in the frame just sent, whose backlog they leave. That frame's reward is
+    already settled, so the next one pays for them.
+    """
     config, key = net.config, stream_key(net.clock, FILES)
     now_s = net.clock.frame * config.frame_s
     for m in range(config.num_ues):
