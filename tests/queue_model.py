@@ -123,7 +123,8 @@ def follow(simulator, act, instant=(False,)):
             return band_hz * (sinr >= 0.1) * 0.6 * np.log2(1 + np.minimum(sinr, 1000))
 
         for model, last, at_once in zip(models, used, instant, strict=True):
-            rates = alone_bps if at_once else lambda _, fixed=alone_bps(last): fixed
+            fixed_bps = alone_bps(last)
+            rates = alone_bps if at_once else lambda _, same=fixed_bps: same
             start_s, end_s = frame * s.frame_s, (frame + 1) * s.frame_s
             last[:] = model.run(end_s, cell, rates, start_s + lost_s) / s.frame_s
         yield list(zip(models, used.copy(), strict=True))

@@ -142,7 +142,7 @@ def test_a_queue_waits_out_its_handover():
 
 
 def test_a_weak_link_fails_after_t310_and_is_re_established():
-    simulator = always_busy(q_out_db=100, q_in_db=100, muw_power_dbm=0, t310_s=0.5)
+    simulator = always_busy(q_out_db=100, q_in_db=100, muw_power_dbm=10, t310_s=0.5)
     info = play(simulator, on_cell(simulator, lambda frame: int(frame >= 5)), 13)
     assert np.flatnonzero(info["link_failures"]).tolist() == [4, 11]
     np.testing.assert_allclose(sent_share(info), [1, 1, 1, 1, 0, 0, 0.5, 1, 1, 1, 1, 0], atol=1e-5)
