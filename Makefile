@@ -5,15 +5,18 @@ RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 # constraints.txt holds torch to a release with a CPU build.
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test install lint
+.PHONY: demo test test-real install lint
 
 demo: .venv/has-train
-	$(BIN)/mmq-gym train $(RUN)
+	$(BIN)/mmq-gym train $(RUN) --scenario paper-floor
 	$(BIN)/mmq-gym evaluate $(RUN) mmq-tuned max-sinr-tuned max-rssi-tuned mmq mmq-random \
 		max-sinr max-rssi random --bound-episodes 20 --out $(RUN)/evaluation
 
 test: install
 	$(BIN)/python -m pytest -n 2
+
+test-real:
+	PYTHON=$(PYTHON) tests/real/run.sh
 
 lint: install
 	$(BIN)/ruff check .

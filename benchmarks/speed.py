@@ -5,7 +5,6 @@ are random and drawn beforehand, resets are included, and compilation is not.
 """
 
 import argparse
-import itertools
 import json
 import statistics
 import subprocess
@@ -15,6 +14,7 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
+import measures
 import torch
 from stable_baselines3 import PPO
 
@@ -48,22 +48,8 @@ print([tracemalloc.get_traced_memory()[1], 1024 * int(peak_kb)])
 
 def stepper(env: Any, steps: int) -> Callable[[], float]:
     """A function that makes `steps` calls, and returns env steps a second."""
-    batch = getattr(env, "num_envs", 0)
-    env.action_space.seed(0)
-    actions = itertools.cycle([env.action_space.sample() for _ in range(min(steps, 101))])
-
-    def run() -> float:
-        started = time.perf_counter()
-        env.reset()
-        for action in itertools.islice(actions, steps):
-            _, _, terminated, truncated, _ = env.step(action)
-            if not batch and (terminated or truncated):
-                env.reset()
-        return steps * (batch or 1) / (time.perf_counter() - started)
-
-    env.reset(seed=0)
-    env.step(next(actions))
-    return run
+    seconds = measures.stepper(env, steps)
+    return lambda: 1 / seconds()
 
 
 def env_share_of_ppo(policy: Any, **options: Any) -> float:
@@ -95,7 +81,7 @@ def measure(repeats: int) -> dict[str, float]:
     def vector(name: str = ENV, **options: Any) -> Callable[[], float]:
         return stepper(gym.make_vec(name, 256, **options), 196)
 
-    measures: dict[str, Callable[[], float]] = {
+    runs: dict[str, Callable[[], float]] = {
         "cartpole": stepper(gym.make("CartPole-v1"), 40_000),
         "single": stepper(gym.make(ENV), 19_200),
         "vector": vector(),
@@ -110,8 +96,8 @@ def measure(repeats: int) -> dict[str, float]:
         "plain PPO": lambda: env_share_of_ppo("MlpPolicy", n_steps=48),
         "start-up": lambda: in_new_process(START_UP),
     }
-    rounds = [{name: run() for name, run in measures.items()} for _ in range(repeats)]
-    return {name: statistics.median(each[name] for each in rounds) for name in measures}
+    rounds = [{name: run() for name, run in runs.items()} for _ in range(repeats)]
+    return {name: statistics.median(each[name] for each in rounds) for name in runs}
 
 
 def table(median: dict[str, float]) -> Table:

@@ -24,6 +24,7 @@ from mmq_gym.progress import progress_bars
 from mmq_gym.results.records import Record
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
 from mmq_gym.scenarios.export import describe
+from mmq_gym.scenarios.identity import scenario_hash
 from mmq_gym.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED
 from mmq_gym.versions import versions
 from mmq_gym.workers import run_tasks
@@ -95,6 +96,7 @@ def evaluate(
         bounds=all_bounds(scenario, seed, bound_episodes, ray),
         bounded_frames=bounded_frames(scenario),
         versions=versions(),
+        scenario_hash=scenario_hash(scenario),
     )
 
 

@@ -1,7 +1,7 @@
 """Recorded episodes as a local Minari data set. Nothing is uploaded."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -17,11 +17,8 @@ from minari.data_collector import EpisodeBuffer  # noqa: E402
 from minari.dataset.minari_dataset import parse_dataset_id  # noqa: E402
 from minari.storage import get_dataset_path  # noqa: E402
 
-if TYPE_CHECKING:
-    from mmq_gym.evaluation.trajectories import Trajectories
 
-
-def write_dataset(recorded: "Trajectories", dataset_id: str, details: dict[str, Any]) -> Any:
+def write_dataset(recorded: Any, dataset_id: str, details: dict[str, Any]) -> Any:
     try:
         parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
@@ -39,7 +36,7 @@ def write_dataset(recorded: "Trajectories", dataset_id: str, details: dict[str, 
         return minari.create_dataset_from_buffers(dataset_id, buffers, **arguments)
 
 
-def _episode(recorded: "Trajectories", index: int) -> Any:
+def _episode(recorded: Any, index: int) -> Any:
     """Minari wants an `info` with each observation, so the reset's comes first."""
     infos = {key: values[index] for key, values in recorded.infos.items()}
     first = emptied({key: values[:1] for key, values in infos.items()})
@@ -55,7 +52,7 @@ def _episode(recorded: "Trajectories", index: int) -> Any:
     )
 
 
-def _env_or_spaces(recorded: "Trajectories") -> dict[str, Any]:
+def _env_or_spaces(recorded: Any) -> dict[str, Any]:
     if recorded.env_arguments is not None:
         return {"env": gym.make(**recorded.env_arguments)}
     warn(

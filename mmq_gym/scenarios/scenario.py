@@ -163,6 +163,8 @@ class Scenario(Settings):
         if rows is not None and ("num_ues" not in given or self.num_ues > len(rows)):
             fixed["num_ues"] = len(rows)
         if self._map is not None:
+            if self._map.height_m is not None:
+                fixed["ue_height_m"] = self._map.height_m
             west, east, south, north = self._map.extent_m
             fixed["radius_m"] = max(east - west, north - south) / 2
             fixed["centre_m"] = (west + east) / 2, (south + north) / 2
