@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -54,7 +55,7 @@ def test_every_baseline_plays_every_preset_or_says_why_not(preset, quick_tuning)
         except InputError as error:
             refusals[name] = str(error)
     assert set(refusals) == (NEED_FULL_BUFFERS if scenario.has_traffic else set())
-    assert all("needs full buffers: under traffic" in reason for reason in refusals.values())
+    assert all(re.search("needs full buffers: .+; .+", text) for text in refusals.values())
 
 
 @pytest.mark.parametrize(("metric", "favours_mmw"), [("sinr", False), ("rssi", True)])

@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pytest
 from support import ROOT, python
 
 from mmq_gym.scenarios import PRESETS
@@ -63,7 +62,6 @@ def test_every_preset_stays_within_its_arrays_and_a_wrong_index_would_be_caught(
     assert printed[-1] == "caught"
 
 
-@pytest.mark.xfail(strict=True, reason="a span of blocks can be read only once")
 def test_the_kernels_run_as_python_with_nearly_the_same_figures():
     in_python = "from mmq_gym.engine.compiled import INTERPRETED\nassert INTERPRETED\n"
     script, compiled = PRELUDE + FEW_FRAMES, {}

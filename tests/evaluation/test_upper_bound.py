@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import reference_model as model
 import reference_radio as radio
-from support import history, small_map, started
+from support import history, idle, small_map, started
 
 from mmq_gym import InputError, evaluate, load_scenario
 from mmq_gym.evaluation.bound import episode_bounds, frame_bounds, has_bound
@@ -47,6 +47,19 @@ def test_no_association_beats_the_bound(preset, settings, objective):
     assert min(gaps) > -1e-3
     if preset != "paper-floor" and settings.keys().isdisjoint({"radio_map", "max_quota"}):
         assert np.median(gaps) < 0.15
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "proportional-fair"])
+def test_a_ue_that_a_full_cell_turns_away_takes_nothing_from_another_cell(objective):
+    loss_db = np.array([[90, np.inf], [90, np.inf], [np.inf, 90]])
+    network = started(
+        **{"num_ues": 3, "num_mmw": 0, "num_muw": 2, "max_quota": [1, 2], "objective": objective},
+        muw_path_loss=lambda ues, stations: loss_db,
+    )
+    bound = frame_bounds(network)[0]
+    idle(network)
+    assert network["loads"].tolist() == [[1, 1]]
+    assert -1e-5 < bound - network.rewards()[0] < 0.5
 
 
 def test_a_ue_with_no_path_costs_the_bound_what_it_costs_every_policy():

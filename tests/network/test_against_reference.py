@@ -91,9 +91,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("preset", "settings"), CASES.values(), ids=CASES)
-def test_every_frame_equals_the_numpy_model(preset, settings, request):
-    if settings.get("max_quota") == 20:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="an unserved UE holds a place"))
+def test_every_frame_equals_the_numpy_model(preset, settings):
     simulator, rng = started(preset, seed=3, **settings), np.random.default_rng(0)
     s, seen_mw = simulator.scenario, None
     for _ in range(8 if s.num_ues * s.num_stations < 2500 else 3):

@@ -78,6 +78,14 @@ def test_a_ue_that_returns_meets_the_same_links_only_with_fields_over_position(
     assert np.allclose(back, first, atol=0.01) == same
 
 
+def test_shadowing_along_a_path_goes_on_across_the_wrapped_edge():
+    network = started("dense", 20, shadowing_model="path", indoor_share=0, vehicle_share=1)
+    rows = history(network, lambda n: (n["ue_x_m"], n["nlos_shadowing"][..., -1]), 15)
+    jumps_m, changes = np.abs(np.diff(rows, axis=0)).swapaxes(0, 1)
+    assert (jumps_m > 50).sum() > 30
+    assert changes[jumps_m > 50].mean() < 0.25
+
+
 @pytest.mark.parametrize(
     "settings", [{}, {"shadowing_model": "path"}, {"mmw_path_loss": "log-distance"}]
 )

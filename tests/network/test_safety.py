@@ -1,7 +1,6 @@
 """Nothing that a user can do by mistake changes the truth or ends the process."""
 
 import copy
-import functools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -20,9 +19,6 @@ from mmq_gym.scenarios import PRESETS
 ID = "MmwMuwAssoc-v0"
 COPIES = {"deep copy": copy.deepcopy, "pickle": lambda x: pickle.loads(pickle.dumps(x))}
 each_copy = pytest.mark.parametrize("copied", COPIES.values(), ids=COPIES)
-unmended = functools.partial(
-    pytest.param, marks=pytest.mark.xfail(strict=True, reason="not yet checked")
-)
 
 
 @pytest.mark.parametrize("preset", ["paper", "campus", "munich"])
@@ -51,7 +47,6 @@ def test_what_an_env_returns_is_the_users_to_change():
 
 
 @pytest.mark.parametrize("copied", [lambda x: x, *COPIES.values()], ids=["itself", *COPIES])
-@pytest.mark.xfail(strict=True, reason="some are writable")
 def test_a_scenarios_tables_are_read_only(copied):
     campus, munich = (copied(load_scenario(name)) for name in ("campus", "munich"))
     holders = (campus.stations, campus.layout, campus.layout.tracks, munich.map)
@@ -123,8 +118,8 @@ def test_threads_that_share_an_env_take_turns(preset):
         np.zeros((1, 440), np.float32),
         np.zeros(880, np.float32),
         np.zeros((2, 440), int),
-        unmended(np.zeros((2, 440), np.float16)),
-        unmended(np.zeros((2, 440), ">f4")),
+        np.zeros((2, 440), np.float16),
+        np.zeros((2, 440), ">f4"),
         np.broadcast_to(np.float32(0), (2, 440)),
         [[0.0] * 440] * 2,
     ],
@@ -188,12 +183,12 @@ def test_an_env_goes_on_in_another_process():
         ("dense", {"muw_carriers": [[3.5e9, 1e8], [3.55e9, 1e8]]}, "overlap"),
         ("dense", {"building_floors": (8, 4)}, "lower end first"),
         ("dense", {"ue_height_m": 40}, "between 1 and 13 m"),
-        unmended("dense", {"muw_path_loss": lambda ues, stations: 0}, "wrap_around"),
+        ("dense", {"muw_path_loss": lambda ues, stations: 0}, "wrap_around"),
         ("paper", {"hex_rings": 1, "radio_map": small_map()}, "both place the sites"),
         ("munich", {"indoor_share": 0.5}, "only streets"),
         ("paper", {"cell_outages": [(20, 0, 1)]}, "from 0 to 19"),
         ("paper", {"cell_outages": [(0, 2, 1)]}, "later time last"),
-        unmended("paper", {"cell_failure_rate_hz": 1, "cell_repair_s": 0.001}, "less than a frame"),
+        ("paper", {"cell_failure_rate_hz": 1, "cell_repair_s": 0.001}, "less than a frame"),
         ("paper", {"num_mmw": 0, "num_muw": 0}, "no station"),
         ("paper", {"num_ues": 10**5, "num_mmw": 10**4}, "pass the limit"),
     ],
@@ -207,14 +202,12 @@ def test_an_impossible_network_is_refused(preset, settings, message):
     "settings",
     [
         {"muw_carrier_hz": [3.5e9] * 4 + [3.55e9]},
-        unmended({"muw_bandwidth_hz": 1e10}),
-        unmended({"mmw_carrier_hz": 2e9, "muw_carrier_hz": 60e9}),
-        unmended(
-            {
-                "radio_map": small_map(carrier_hz=[2e9, 28e9, 39e9, 3e9, 28e9]),
-                "mmw_carrier_hz": 60e9,
-            }
-        ),
+        {"muw_bandwidth_hz": 1e10},
+        {"mmw_carrier_hz": 2e9, "muw_carrier_hz": 60e9},
+        {
+            "radio_map": small_map(carrier_hz=[2e9, 28e9, 39e9, 3e9, 28e9]),
+            "mmw_carrier_hz": 60e9,
+        },
     ],
     ids=["overlapping", "too wide", "swapped", "the map's own"],
 )

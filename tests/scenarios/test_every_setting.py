@@ -158,9 +158,7 @@ def test_a_setting_changes_what_is_observed(name):
 
 
 @pytest.mark.parametrize("base", SWITCHED_OFF.values(), ids=SWITCHED_OFF)
-def test_an_idle_setting_warns_and_really_has_no_effect(base, request):
-    if base.get("site_cells"):
-        request.applymarker(pytest.mark.xfail(strict=True, reason="a false warning about tilt"))
+def test_an_idle_setting_warns_and_really_has_no_effect(base):
     scenario, _ = built(base)
     usual, silent, effective = observed(scenario), [], []
     for name in idle_settings(scenario):

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import small_map
 
 from mmq_gym import InputError, load_scenario
 
@@ -32,6 +33,22 @@ def test_a_file_builds_on_its_preset_and_names_data_relative_to_itself():
 def test_a_resaved_file_reads_as_the_clean_one(encoding, newline):
     resaved = CITY.replace("\n", newline).replace("num_ues", "Num_UEs").replace("urban", "Urban")
     assert load(resaved, encoding) == load(CITY)
+
+
+@pytest.mark.parametrize("preset", ["urban", "dense", "campus"])
+def test_a_map_replaces_the_sites_of_a_name_a_file_and_an_object_alike(preset):
+    expected = load_scenario(preset, radio_map=small_map())
+    assert len(expected.stations.site_position_m) == 5
+    assert load(f'preset = "{preset}"', radio_map=small_map()) == expected
+    assert load_scenario(load_scenario(preset), radio_map=small_map()) == expected
+
+
+def test_a_file_sets_a_grid_with_carriers_and_outages():
+    scenario = load(
+        'format_version = 2\npreset = "dense"\nhex_rings = 2\n'
+        "muw_carriers = [[8e8, 1e7], [3.5e9, 1e8]]\ncell_outages = [[30, 1, 2.5]]\n"
+    )
+    assert (scenario.num_muw, scenario.cell_outages) == (19 * 3 * 2, ((30, 1, 2.5),))
 
 
 def test_radios_assign_bands_and_a_crop_is_counted():
