@@ -1,5 +1,6 @@
 """The rule that the default reward calls for: few UEs on each mmW station, the rest on µW."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,50 @@ from mmq_gym.errors import InputError
 _USUAL_BONUS = 0.1
 
 
-class Assignment(Solver):
-    """Gives each mmW station `mmw_load` UEs, and splits the others evenly over the µW stations.
+class LoadsFirst(Solver):
+    """Fixes every station's load, and then solves for who goes where.
 
-    With the loads fixed, the sum rate is linear in who goes where, so one assignment problem
-    over both bands gives its maximum.
+    With the loads fixed, the reward is linear in the assignment, so one assignment problem over
+    both bands gives its maximum. The loads of `splits` are tried for as long as the reward rises.
+    """
+
+    def __init__(self, env: Any, stay_bonus: float | None) -> None:
+        super().__init__(env)
+        if stay_bonus is None:
+            stay_bonus = 0.0 if self.scenario.free_handovers else _USUAL_BONUS
+        if not 0 <= stay_bonus <= 100:
+            raise InputError(f"stay_bonus is {stay_bonus:g}; it must be a share from 0 to 100")
+        self._bonus = stay_bonus
+        self._bandwidth_hz = self.scenario.per_station("bandwidth_hz")
+
+    def splits(self, alone_bps: Floats, max_quota: Ints) -> Iterator[Floats]:
+        """(N,) loads to try, with a fraction where UEs do not divide evenly."""
+        raise NotImplementedError
+
+    def worth(self, rate_bps: Floats) -> Floats:
+        """What each of (M, ...) rates adds to the reward."""
+        return rate_bps / self._bandwidth_hz.sum()
+
+    def solve(self, efficiency: Floats, serving: Ints, max_quota: Ints) -> Ints:
+        (ues, stations), each = efficiency.shape, np.arange(len(efficiency))
+        stays = serving[:, None] == np.arange(stations)
+        alone_bps = efficiency * self._bandwidth_hz * (1 + self._bonus * stays)
+        best, best_reward = serving, -np.inf
+        for level in self.splits(alone_bps, max_quota):
+            value = np.where(efficiency > 0, self.worth(alone_bps / np.maximum(level, 1)), -np.inf)
+            chosen = matching.optimal(value, np.floor(level), np.ceil(level))
+            loads = np.bincount(chosen, minlength=stations)
+            reward = self.worth(alone_bps[each, chosen] / loads[chosen]).sum()
+            reward -= self.scenario.balance_cost * np.ptp(loads) * stations / ues
+            if reward <= best_reward:
+                break
+            best, best_reward = chosen, reward
+        # Even loads are not worth a link with no path.
+        return np.where(efficiency[each, best] > 0, best, efficiency.argmax(axis=1))
+
+
+class Assignment(LoadsFirst):
+    """Gives each mmW station `mmw_load` UEs, and splits the others evenly over the µW stations.
 
     Args:
         mmw_load: UEs on a mmW station; more if the µW stations' `max_quota` requires it.
@@ -29,46 +69,26 @@ class Assignment(Solver):
     def __init__(
         self, env: Any, mmw_load: float = 1, stay_bonus: float | None = None, extra_loads: float = 0
     ) -> None:
-        super().__init__(env)
-        if stay_bonus is None:
-            stay_bonus = 0.0 if self.scenario.free_handovers else _USUAL_BONUS
-        for name, count in (("mmw_load", mmw_load), ("extra_loads", extra_loads)):
-            if not (count >= 0 and float(count).is_integer()):
-                raise InputError(f"{name} is {count:g}; it must be a whole number of at least 0")
-        if not 0 <= stay_bonus <= 100:
-            raise InputError(f"stay_bonus is {stay_bonus:g}; it must be a share from 0 to 100")
-        first = min(int(mmw_load), self.scenario.num_ues)
-        self._mmw_loads = range(first, first + int(extra_loads) + 1)
-        self._bonus = stay_bonus
-        bandwidth_hz = self.scenario.per_station("bandwidth_hz")
-        self._band_share = bandwidth_hz / bandwidth_hz.sum()
+        super().__init__(env, stay_bonus)
+        first = min(whole_count("mmw_load", mmw_load), self.scenario.num_ues)
+        self._mmw_loads = range(first, first + whole_count("extra_loads", extra_loads) + 1)
 
-    def solve(self, efficiency: Floats, serving: Ints, max_quota: Ints) -> Ints:
-        ues, stations = efficiency.shape
-        stays = serving[:, None] == np.arange(stations)
-        alone = efficiency * self._band_share * (1 + self._bonus * stays)
-        best, best_reward = serving, -np.inf
-        for mmw_load in self._mmw_loads:
-            level = self._levels(ues, mmw_load, max_quota)
-            value = np.where(efficiency > 0, alone / np.maximum(level, 1), -np.inf)
-            chosen = matching.optimal(value, np.floor(level), np.ceil(level))
-            loads = np.bincount(chosen, minlength=stations)
-            reward = (alone[np.arange(ues), chosen] / loads[chosen]).sum()
-            reward -= self.scenario.balance_cost * np.ptp(loads) * stations / ues
-            if reward <= best_reward:
-                break
-            best, best_reward = chosen, reward
-        # Even loads are not worth a link with no path.
-        return np.where(efficiency[np.arange(ues), best] > 0, best, efficiency.argmax(axis=1))
-
-    def _levels(self, ues: int, mmw_load: int, max_quota: Ints) -> Floats:
-        """(N,) each station's load, with a fraction where a band's UEs do not divide evenly."""
+    def splits(self, alone_bps: Floats, max_quota: Ints) -> Iterator[Floats]:
+        ues = len(alone_bps)
         mmw, muw = np.split(np.minimum(max_quota, ues), [self.scenario.num_mmw])
-        on_mmw = min(max(np.minimum(mmw, mmw_load).sum(), ues - muw.sum()), ues)
-        return np.concatenate([_even_split(on_mmw, mmw), _even_split(ues - on_mmw, muw)])
+        for mmw_load in self._mmw_loads:
+            on_mmw = min(max(np.minimum(mmw, mmw_load).sum(), ues - muw.sum()), ues)
+            yield np.concatenate([even_split(on_mmw, mmw), even_split(ues - on_mmw, muw)])
 
 
-def _even_split(total: int, room: Ints) -> Floats:
+def whole_count(name: str, count: float) -> int:
+    """`count` as an int. Options from the command line and from tuning are floats."""
+    if not (count >= 0 and float(count).is_integer()):
+        raise InputError(f"{name} is {count:g}; it must be a whole number of at least 0")
+    return int(count)
+
+
+def even_split(total: int, room: Ints) -> Floats:
     """`total` in parts that are as equal as each one's `room` allows."""
     ordered = np.sort(room)
     levels = (total - ordered.cumsum() + ordered) / np.arange(len(room), 0, -1)

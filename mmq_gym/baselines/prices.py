@@ -1,0 +1,88 @@
+"""Quotas and biases under which MMQ gives each mmW station its one best UE.
+
+A station's bias is the inverse of a price: the efficiency that a UE needs to score 1 there. If
+only one UE can pay each price, those UEs lead the master list, and the quotas send the rest to µW.
+"""
+
+import numpy as np
+
+from mmq_gym.arrays import Array, Floats, Ints
+from mmq_gym.envs.actions import level_to_action
+from mmq_gym.envs.observations import FEATURES
+from mmq_gym.envs.policy import Policy
+from mmq_gym.network.constants import BIAS_LIMIT_DB
+
+_DB_PER_UNIT = 8 * 10 * np.log10(2)  # of an observed efficiency
+_MARGIN_DB = 0.01
+# The price that gets no bias, and one on µW that hardly any UE can pay.
+_USUAL_PRICE_DB = 8.0
+_MUW_PRICE_DB = 14.0
+
+
+class MmqPriced(Policy):
+    """One UE on each mmW station, picked by the biases, and even quotas for the rest on µW.
+
+    It reads only the observation, and nothing in it that depends on the association.
+    """
+
+    preference = "rate"
+
+    def act(self, observations: Floats) -> Array:
+        rows = observations.reshape(len(observations), self.scenario.num_stations, -1)
+        return priced_actions(rows).swapaxes(1, 2).reshape(len(rows), -1)
+
+
+def priced_actions(rows: Floats) -> Floats:
+    """(B, N, 2) each station's quota and bias as in an action, for (B, N, features) rows."""
+    is_mmw = _column(rows, "is_mmw") > 0
+    price_db = np.where(is_mmw, _mmw_prices_db(rows), _MUW_PRICE_DB)
+    bias = (_USUAL_PRICE_DB - price_db) / BIAS_LIMIT_DB["rate"]
+    return np.stack([_quotas(rows), bias], axis=-1).clip(-1, 1).astype(np.float32)
+
+
+def _column(rows: Floats, name: str) -> Floats:
+    return rows[..., FEATURES.index(name)].astype(float)
+
+
+def _quotas(rows: Floats) -> Floats:
+    stations, is_mmw = rows.shape[1], _column(rows, "is_mmw") > 0
+    ues = np.rint((1 / _column(rows, "fair_share").clip(min=1e-9) - 1) * stations)
+    in_band = np.rint(_column(rows, "band_share") * stations).clip(min=1)
+    on_muw = (ues - is_mmw.sum(axis=1, keepdims=True)).clip(min=0)
+    quota = np.where(is_mmw, ues >= in_band, on_muw // in_band)
+    top = np.minimum(np.maximum(2 * ues / stations, ues / in_band), ues)
+    # Quotas are rounded down, so the middle of a whole quota is half a UE higher.
+    return level_to_action(quota + 0.5, ues / stations, top)
+
+
+def _mmw_prices_db(rows: Floats) -> Floats:
+    best, second, outsider = (
+        _column(rows, name) * _DB_PER_UNIT
+        for name in ("candidate_1", "candidate_2", "best_outsider")
+    )
+    home = _outsiders_home(rows)
+    runner_up = np.maximum(second, outsider)
+    # Just above the runner-up. An outsider that beats the best candidate gets the place instead,
+    # unless it is another station's best candidate.
+    winner = np.where(home >= 0, best, outsider)
+    price = np.where(outsider < best, runner_up + _MARGIN_DB, winner - _MARGIN_DB)
+    # Such a UE moves if this station gains more than its own loses, whose runner-up then steps in.
+    loss = np.take_along_axis(best - price, home, 1)
+    moves = (home >= 0) & (outsider - best > loss.clip(min=0))
+    price = np.where(moves, outsider - loss.clip(min=0) - 3 * _MARGIN_DB, price)
+    left = np.nonzero(moves)[0], home[moves]
+    price[left] = runner_up[left] - _MARGIN_DB
+    return price
+
+
+def _outsiders_home(rows: Floats) -> Ints:
+    """(B, N) the mmW station whose best candidate is this one's best outsider, or -1.
+
+    The two stations report the same link, so the same number.
+    """
+    batch, stations = rows.shape[:2]
+    is_mmw, apart = _column(rows, "is_mmw") > 0, 4.0 * np.arange(batch)[:, None]
+    offered = (np.where(is_mmw, _column(rows, "best_candidate_elsewhere"), 2) + apart).ravel()
+    wanted, order = _column(rows, "best_outsider") + apart, offered.argsort(kind="stable")
+    found = order[np.searchsorted(offered[order], wanted).clip(max=len(order) - 1)]
+    return np.where(is_mmw & (offered[found] == wanted), found % stations, -1)
