@@ -2,6 +2,8 @@
 
 A station's bias is the inverse of a price: the efficiency that a UE needs to score 1 there. If
 only one UE can pay each price, those UEs lead the master list, and the quotas send the rest to µW.
+
+Saved agents that start from this rule call it, so a change to its actions changes theirs.
 """
 
 import numpy as np
@@ -13,10 +15,12 @@ from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 
 _DB_PER_UNIT = 8 * 10 * np.log10(2)  # of an observed efficiency
-_MARGIN_DB = 0.01
-# The price that gets no bias, and one on µW that hardly any UE can pay.
+_MARGIN_DB = 0.001
+# How far a price may fall towards UEs that the observation does not show.
+_BLIND_DB = 0.1
+# The price that gets no bias, and the least on µW.
 _USUAL_PRICE_DB = 8.0
-_MUW_PRICE_DB = 14.0
+_LEAST_MUW_PRICE_DB = 4.0
 
 
 class MmqPriced(Policy):
@@ -35,7 +39,8 @@ class MmqPriced(Policy):
 def priced_actions(rows: Floats) -> Floats:
     """(B, N, 2) each station's quota and bias as in an action, for (B, N, features) rows."""
     is_mmw = _column(rows, "is_mmw") > 0
-    price_db = np.where(is_mmw, _mmw_prices_db(rows), _MUW_PRICE_DB)
+    beyond_all_db = _column(rows, "candidate_1") * _DB_PER_UNIT + 10 * _MARGIN_DB
+    price_db = np.where(is_mmw, _mmw_prices_db(rows), beyond_all_db.clip(min=_LEAST_MUW_PRICE_DB))
     bias = (_USUAL_PRICE_DB - price_db) / BIAS_LIMIT_DB["rate"]
     return np.stack([_quotas(rows), bias], axis=-1).clip(-1, 1).astype(np.float32)
 
@@ -66,10 +71,16 @@ def _mmw_prices_db(rows: Floats) -> Floats:
     # unless it is another station's best candidate.
     winner = np.where(home >= 0, best, outsider)
     price = np.where(outsider < best, runner_up + _MARGIN_DB, winner - _MARGIN_DB)
-    # Such a UE moves if this station gains more than its own loses, whose runner-up then steps in.
-    loss = np.take_along_axis(best - price, home, 1)
-    moves = (home >= 0) & (outsider - best > loss.clip(min=0))
-    price = np.where(moves, outsider - loss.clip(min=0) - 3 * _MARGIN_DB, price)
+
+    def lead_at_home() -> Floats:
+        return np.take_along_axis(best - price, home, 1).clip(min=0)
+
+    # Such a UE is no threat as long as it scores more at home.
+    lower = np.maximum(second, outsider - lead_at_home().clip(max=_BLIND_DB)) + _MARGIN_DB
+    price = np.where((home >= 0) & (outsider < best), lower, price)
+    # It moves if this station gains more than its own loses, whose runner-up then steps in.
+    moves = (home >= 0) & (outsider - best > lead_at_home())
+    price = np.where(moves, outsider - lead_at_home() - 10 * _MARGIN_DB, price)
     left = np.nonzero(moves)[0], home[moves]
     price[left] = runner_up[left] - _MARGIN_DB
     return price

@@ -12,9 +12,10 @@ from mmq_gym.learning.archives import read_archive, write_archive
 from mmq_gym.learning.inference import direct_actions, quota_actions
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 
-FORMAT_VERSION = 1
+# Version 2 adds arrays that an agent may have: "priced", and those under "trim.".
+FORMAT_VERSION = 2
 AGENT_FILE = "agent.npz"
-SHIPPED_AGENTS = ("paper", "urban", "hotspot", "paper-fair")
+SHIPPED_AGENTS = ("paper", "urban", "hotspot", "paper-fair", "paper-floor")
 
 _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 

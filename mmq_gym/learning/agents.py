@@ -40,6 +40,6 @@ def load_agent(name: str | Path, env: Any) -> Agent:
     """A policy for `env`, with SB3's `predict`. Loading never unpickles.
 
     Args:
-        name: "paper", "urban", "hotspot" or "paper-fair"; a run's folder; or an agent file.
+        name: a shipped agent, such as "paper-floor"; a run's folder; or an agent file.
     """
     return Agent(env, read_agent(name))

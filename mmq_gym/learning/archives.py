@@ -36,7 +36,10 @@ def write_archive(
 def read_archive(
     path: Path, kind: str, version: int, way_out: str
 ) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The header and the arrays. Nothing is unpickled, and the zip's checksums are verified."""
+    """The header and the arrays, of any version up to `version`.
+
+    Nothing is unpickled, and the zip's checksums are verified.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             arrays = {
@@ -50,7 +53,7 @@ def read_archive(
         raise InputError(
             f"{path} is damaged, or is not an mmq-gym {kind} file ({error}); {way_out}"
         ) from None
-    check_format(path, header, kind, version)
+    check_format(path, header, kind, version, oldest=1)
     return header, arrays
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from torch import nn
 
 from mmq_gym.errors import InputError, unknown_name, warn, whole_number
+from mmq_gym.learning.feedback import UNREAD
 from mmq_gym.learning.rows import station_rows
 
 _NETWORKS = ("shared", "mlp")
@@ -24,11 +25,15 @@ class Design:
     net_arch: Any = None
     activation_fn: type[nn.Module] | None = None
     log_std_init: float | None = None
+    feedback: str = "full"
+    priced: bool = False
 
     def checked(self) -> "Design":
         """The design without what is given twice."""
         if self.network not in _NETWORKS:
             warn(f"{unknown_name('network', self.network, _NETWORKS)} (the MLP is used)")
+        if self.feedback not in UNREAD:
+            raise unknown_name("feedback", self.feedback, UNREAD)
         design = self
         if self.net_arch is not None and (self.width, self.depth) != (None, None):
             warn("net_arch is ignored, since width or depth is given too; keep one of them")

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
+from mmq_gym.baselines.prices import priced_actions
+from mmq_gym.learning.archives import part
+from mmq_gym.learning.feedback import BASE_BIAS_LIMIT, TRIM_LIMIT, last_action, settling
 
 Weights = Mapping[str, Floats]
 
@@ -15,8 +18,13 @@ LINK_SHARPNESS = 64.0
 
 def quota_actions(weights: Weights, rows: Floats) -> Floats:
     """(B, 2N) actions for (B, N, features) station rows."""
+    rows = rows.astype(np.float32, copy=False)
     outputs, bands = _body(weights, rows)
     actions = bands @ weights["offset"] + bands @ weights["reach"] * outputs
+    if "priced" in weights:
+        actions += priced_actions(rows)
+    if "trim.head.weight" in weights:
+        actions = _settled(weights, rows, actions)
     return actions.swapaxes(1, 2).reshape(len(actions), -1).clip(-1, 1)
 
 
@@ -29,6 +37,17 @@ def direct_actions(weights: Weights, rows: Floats, ues: Floats) -> Ints:
     links = _linear(weights, "link", np.stack([efficiency / 8, behind / 8, serving, is_mmw], -1))
     hidden = np.maximum(links + outputs[:, None], 0)
     return (efficiency + 8 * _linear(weights, "logit", hidden)[..., 0]).argmax(axis=-1)
+
+
+def _settled(weights: Weights, rows: Floats, base: Floats) -> Floats:
+    base[..., 1] = base[..., 1].clip(-BASE_BIAS_LIMIT, BASE_BIAS_LIMIT)
+    state = settling(rows, base)
+    body = {f"body.{name}": array for name, array in part(weights, "trim.").items()}
+    change, _ = _body({**weights, **body}, state.rows)
+    change[..., 1] -= change[..., 1].mean(axis=1, keepdims=True)
+    actions = base + (state.trim + state.step * change).clip(-TRIM_LIMIT, TRIM_LIMIT)
+    actions[..., 1] += state.highest_bias - actions[..., 1].max(axis=1, keepdims=True)
+    return np.where(state.held, last_action(rows), actions)
 
 
 def _linear(weights: Weights, layer: str, inputs: Floats) -> Floats:

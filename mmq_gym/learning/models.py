@@ -85,7 +85,10 @@ def build_model(
         "learning_rate": learning_rate,
         "gamma": settings.gamma,
         "batch_size": settings.batch_size,
-        "policy_kwargs": settings.model_dump(include={"network", "width", "depth", "noise"}),
+        "policy_kwargs": settings.model_dump(
+            include={"network", "width", "depth", "noise", "feedback"}
+        )
+        | {"priced": settings.start == "mmq-priced"},
         "device": "cpu",
     }
     model: PPO | SAC

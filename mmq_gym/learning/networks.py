@@ -1,14 +1,21 @@
 """The networks, in torch. inference.py restates the actors' forward pass in NumPy."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from mmq_gym.arrays import Floats
+from mmq_gym.baselines.prices import priced_actions
 from mmq_gym.envs.observations import WIDTH
+from mmq_gym.learning.feedback import BASE_BIAS_LIMIT, TRIM_LIMIT, UNREAD, last_action, settling
 from mmq_gym.learning.inference import LINK_FEATURES, LINK_SHARPNESS
 
+# Of a quota and a bias; and by band beside prices, which have no room to move on mmW.
+USUAL_REACH = (0.2, 0.1)
+_PRICED_REACH = [[0.1, 1e-6], [0.1, 0.02]]
 _LINK_WIDTH = 16
 
 Activation = type[nn.Module] | None
@@ -121,7 +128,7 @@ class StationNetwork(nn.Module):
         self.register_buffer("centre", torch.zeros(2, row_width))
         self.register_buffer("spread", torch.ones(2, row_width))
         self.register_buffer("offset", torch.zeros(2, 2))
-        self.register_buffer("reach", torch.tensor([[0.2, 0.1], [0.2, 0.1]]))
+        self.register_buffer("reach", torch.tensor([USUAL_REACH] * 2))
 
     def rows(self, observations: Tensor) -> Tensor:
         """(B, N, row_width) the station rows of flat observations or of tables."""
@@ -136,7 +143,29 @@ class StationNetwork(nn.Module):
 
 
 class QuotaActor(StationNetwork):
-    """(B, 2N) the mean action: a fixed action per band, plus what the body adds to it."""
+    """(B, 2N) the mean action: a fixed action per band, plus what the body adds to it.
+
+    Args:
+        feedback: what it reads of its own doing; see feedback.py.
+        priced: add the action of `mmq-priced`.
+    """
+
+    read: Tensor
+    priced: Tensor | None
+
+    def __init__(
+        self, *arguments: Any, feedback: str = "full", priced: bool = False, **options: Any
+    ) -> None:
+        super().__init__(*arguments, **options)
+        self.trim = copy.deepcopy(self.body) if feedback == "settling" else None
+        self.register_buffer("priced", torch.ones(()) if priced else None)
+        if priced:
+            self.reach = torch.tensor(_PRICED_REACH)
+        self.register_buffer("read", torch.ones(self.row_width), persistent=False)
+        self.read[UNREAD[feedback]] = 0
+        # Weights on unread features start at zero and get no gradient, so a file needs no mask.
+        first = next(layer for layer in self.body.modules() if isinstance(layer, nn.Linear))
+        first.weight.data *= self.read.repeat(first.in_features // self.row_width)
 
     def rows(self, observations: Tensor) -> Tensor:
         """All of them, so that one actor can be trained on networks of several sizes."""
@@ -144,7 +173,29 @@ class QuotaActor(StationNetwork):
 
     def forward(self, observations: Tensor) -> Tensor:
         features, bands = self.standardised(observations)
-        return flat_actions(bands @ self.offset + bands @ self.reach * self.body(features, bands))
+        actions = bands @ self.offset + bands @ self.reach * self.body(features * self.read, bands)
+        if self.priced is not None:
+            actions = actions + actions.new_tensor(priced_actions(self._plain_rows(observations)))
+        if self.trim is not None:
+            actions = self._settled(self.trim, self._plain_rows(observations), actions)
+        return flat_actions(actions)
+
+    def _plain_rows(self, observations: Tensor) -> Floats:
+        return self.rows(observations).numpy(force=True)
+
+    def _settled(self, trim: nn.Module, rows: Floats, base: Tensor) -> Tensor:
+        tensor = base.new_tensor
+        limit = tensor([torch.inf, BASE_BIAS_LIMIT])
+        base = base.clamp(-limit, limit)
+        state, limit = settling(rows, base.numpy(force=True)), tensor(TRIM_LIMIT)
+        change = tensor(state.step) * trim(*self.standardised(tensor(state.rows)))
+        change = change - change.mean(dim=1, keepdim=True) * tensor([0, 1])
+        # The base learns only where it acts alone. Else the two parts learn to undo each other.
+        base = torch.where(tensor(state.step) > 0, base.detach(), base)
+        quota, bias = (base + (tensor(state.trim) + change).clamp(-limit, limit)).unbind(-1)
+        bias = bias + tensor(state.highest_bias) - bias.amax(dim=1, keepdim=True).detach()
+        actions = torch.stack([quota, bias], dim=-1)
+        return torch.where(tensor(state.held).bool(), tensor(last_action(rows)), actions)
 
 
 class DirectActor(StationNetwork):

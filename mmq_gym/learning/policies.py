@@ -19,6 +19,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.distributions import Categorical, Distribution, Independent, Normal
 
+from mmq_gym.envs.observations import WIDTH
 from mmq_gym.errors import InputError, warn, whole_number
 from mmq_gym.learning.designs import Design
 from mmq_gym.learning.networks import ActionCritic, DirectActor, QuotaActor, ValueCritic
@@ -46,6 +47,12 @@ class _Explorer(nn.Module):
         super().__init__()
         self.direct = isinstance(action_space, spaces.MultiDiscrete)
         arguments = design.arguments("pi", observation_space, action_space)
+        if (design.feedback, design.priced) != ("full", False):
+            if self.direct or arguments["row_width"] < WIDTH:
+                raise InputError(
+                    "feedback and priced need quota actions and the env's own features; remove them"
+                )
+            arguments |= {"feedback": design.feedback, "priced": design.priced}
         self.mean = (DirectActor if self.direct else QuotaActor)(**arguments)
         noise = design.first_noise
         self.log_std = nn.Parameter(torch.tensor([noise, noise * BIAS_NOISE_SHARE]).log())
@@ -94,6 +101,8 @@ class StationPolicy(ActorCriticPolicy):
         net_arch: in place of `width` and `depth`, the units of each round or layer.
         activation_fn: unset, ReLU in the shared network and tanh in the MLP.
         log_std_init: in place of `noise`, its logarithm.
+        feedback: what the actor reads of its own doing, as in the training settings.
+        priced: start from the action of `mmq-priced`.
     """
 
     def __init__(
@@ -111,11 +120,15 @@ class StationPolicy(ActorCriticPolicy):
         width: int | None = None,
         depth: int | None = None,
         noise: float | None = None,
+        feedback: str = "full",
+        priced: bool = False,
         **options: Any,
     ) -> None:
         station_rows(observation_space, action_space)
         _refuse_sde(use_sde)
-        design = Design(network, width, depth, noise, net_arch, activation_fn, log_std_init)
+        design = Design(
+            network, width, depth, noise, net_arch, activation_fn, log_std_init, feedback, priced
+        )
         self._design = design.checked()
         unused = None, nn.Tanh, False, False, 0.0
         super().__init__(
@@ -216,6 +229,8 @@ class StationSacPolicy(BasePolicy):
         net_arch: Any = None,
         activation_fn: type[nn.Module] | None = None,
         log_std_init: float | None = None,
+        feedback: str = "full",
+        priced: bool = False,
         n_critics: int = 2,
         optimizer_class: Any = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
@@ -230,7 +245,9 @@ class StationSacPolicy(BasePolicy):
         both = observation_space, action_space
         optimizer = {"optimizer_class": optimizer_class, "optimizer_kwargs": optimizer_kwargs}
         super().__init__(*both, normalize_images=normalize_images, **optimizer)
-        design = Design(network, width, depth, noise, net_arch, activation_fn, log_std_init)
+        design = Design(
+            network, width, depth, noise, net_arch, activation_fn, log_std_init, feedback, priced
+        )
         design = design.checked()
         self._given = asdict(design) | optimizer | {"n_critics": n_critics}
         self.actor = _Explorer(design, *both)

@@ -11,12 +11,12 @@ from mmq_gym.files import csv_text, write_atomically
 from mmq_gym.learning.agent_files import AGENT_FILE, SavedAgent
 from mmq_gym.learning.archives import part
 from mmq_gym.learning.checkpoints import Checkpoint
-from mmq_gym.learning.settings import TrainSettings, settle
+from mmq_gym.learning.settings import VERSION_1_SETTINGS, TrainSettings, settle
 from mmq_gym.scenarios import Scenario, load_scenario
 from mmq_gym.scenarios.export import describe, function_names, scenario_files
 from mmq_gym.versions import check_format, format_header, versions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 CURVE_FILE = "curve.csv"
@@ -62,11 +62,14 @@ class Run:
             record = json.loads(path.read_bytes())
         except (OSError, ValueError) as error:
             raise InputError(f"{path} cannot be read ({error}); restore it from a copy") from None
-        check_format(path, record, "run", FORMAT_VERSION)
+        version = check_format(path, record, "run", FORMAT_VERSION, oldest=1)
         if not all(
             isinstance(record.get(key), dict) for key in ("functions", "settings", "versions")
         ):
             raise InputError(f"{path} does not hold a whole run; restore it from a copy")
+        if version == 1:
+            record |= format_header("run", FORMAT_VERSION)
+            record["settings"] = VERSION_1_SETTINGS | record["settings"]
         if record["functions"].keys() != functions.keys():
             wanted = "".join(f", {name}={text}" for name, text in record["functions"].items())
             raise InputError(

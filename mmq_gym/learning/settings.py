@@ -13,7 +13,9 @@ from mmq_gym.scenarios.fields import setting
 from mmq_gym.scenarios.scenario import explain
 from mmq_gym.seeds import MAX_SEGMENTS, MAX_TRAINING_SEED
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 1 had no setting for.
+VERSION_1_SETTINGS = {"feedback": "full", "start": "mmq-tuned"}
 
 # How many envs meet the same world, so that each one's reward can be compared with the others'.
 GROUP = 8
@@ -36,6 +38,16 @@ class TrainSettings(BaseModel):
     network: Literal["shared", "mlp"] = setting("shared", '"shared" between stations, or "mlp"')
     width: int = setting(64, "units in a hidden layer", ge=1, le=4096)
     depth: int = setting(2, "rounds of pooling, or hidden layers of the MLP", ge=1, le=16)
+    feedback: Literal["full", "served", "settling", "none"] | None = setting(
+        None,
+        'what the actor reads of its own doing: "full", "served", "settling" or "none"; unset, '
+        "it follows the scenario, as the page on training says",
+    )
+    start: Literal["mmq-tuned", "mmq-priced", "low-quota"] | None = setting(
+        None,
+        'the untrained action: "mmq-tuned", "mmq-priced", or "low-quota", which is the first with '
+        'a low mmW quota; unset, "low-quota" for a warm start with a floor, else "mmq-tuned"',
+    )
 
     warm_start_steps: Steps | None = setting(
         None, "env steps of the warm start; unset, 262,144 where one is possible"
@@ -82,10 +94,11 @@ def read_settings(path: str | Path) -> dict[str, Any]:
     text = read_text(Path(path), 2**20)
     try:
         given = tomllib.loads(text)
-        if (version := given.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        if (version := given.pop("format_version", FORMAT_VERSION)) not in (1, FORMAT_VERSION):
             raise InputError(
                 f"format_version is {version!r}, not {FORMAT_VERSION}; upgrade mmq-gym"
             )
+        given = VERSION_1_SETTINGS | given if version == 1 else given
         _checked(given)
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
@@ -97,6 +110,20 @@ def _checked(given: dict[str, Any]) -> TrainSettings:
         return TrainSettings(**given)
     except ValidationError as error:
         raise explain(error, given, TrainSettings, "training setting") from None
+
+
+def resized(scenario: Scenario, ues: int, mmw: int, muw: int) -> Scenario:
+    """The scenario at one of `sizes`."""
+    fewer = {"initial_ues": ues} if (scenario.initial_ues or 0) > ues else {}
+    return scenario.replace(num_ues=ues, num_mmw=mmw, num_muw=muw, **fewer)
+
+
+def _usual_feedback(scenario: Scenario, start: str | None, warm: bool) -> str:
+    if start == "mmq-priced":  # a held action would not follow the prices
+        return "none"
+    if not warm:
+        return "full"
+    return "settling" if scenario.is_still else "served"
 
 
 def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
@@ -115,9 +142,17 @@ def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
     if (warm + settings.steps) // settings.checkpoint_steps + 3 > MAX_SEGMENTS:
         raise InputError(f"the run has over {MAX_SEGMENTS:,} checkpoints; raise checkpoint_steps")
     for ues, mmw, muw in settings.sizes:
-        scenario.replace(num_ues=ues, num_mmw=mmw, num_muw=muw)
+        resized(scenario, ues, mmw, muw)
+    if settings.direct and any(
+        getattr(settings, name) not in (None, plain) for name, plain in VERSION_1_SETTINGS.items()
+    ):
+        raise InputError("feedback and start need quota actions; remove them, or direct")
+    if settings.start == "mmq-priced" and scenario.preference != "rate":
+        raise InputError('start="mmq-priced" needs preference="rate"; remove one of them')
     derived = {
         "warm_start_steps": warm,
+        "feedback": _usual_feedback(scenario, settings.start, bool(warm)),
+        "start": "low-quota" if warm and scenario.floor_weight else "mmq-tuned",
         "learning_rate": 1e-5 if warm else {"ppo": 3e-3, "sac": 1e-3}[settings.algorithm],
         "batch_size": 64 if settings.direct else 128,
         "noise": 0.03 if warm else 0.1,

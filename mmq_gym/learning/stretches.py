@@ -47,7 +47,7 @@ def advance(
         optimizers["warm"] = torch.optim.Adam(actor.parameters())
         if not before.curve:
             stage = "start"
-            _calibrate(model.policy, scenario, settings.direct)
+            _calibrate(model.policy, scenario, settings)
         else:
             load_arrays(model, optimizers, before.arrays)
         if before.curve and steps < warm_steps:
@@ -99,8 +99,9 @@ def _repeatable(seed: int) -> Iterator[None]:
             np.random.set_state(states[1])  # noqa: NPY002
 
 
-def _calibrate(policy: torch.nn.Module, scenario: Scenario, direct: bool) -> None:
-    buffers = {name: torch.tensor(value) for name, value in calibration(scenario, direct).items()}
+def _calibrate(policy: torch.nn.Module, scenario: Scenario, settings: TrainSettings) -> None:
+    start = calibration(scenario, settings.direct, settings.start or "mmq-tuned")
+    buffers = {name: torch.tensor(value) for name, value in start.items()}
     for module in policy.modules():
         if isinstance(module, StationNetwork):
             module.load_state_dict(buffers, strict=False)

@@ -11,7 +11,9 @@ import torch
 from mmq_gym.arrays import Floats
 from mmq_gym.envs.lookahead import expected_rewards
 from mmq_gym.envs.simulator import Simulator
-from mmq_gym.learning.settings import TrainSettings
+from mmq_gym.learning.feedback import SHRINK, TRIM_STEPS, steps_taken
+from mmq_gym.learning.networks import USUAL_REACH, QuotaActor
+from mmq_gym.learning.settings import TrainSettings, resized
 from mmq_gym.scenarios import Scenario
 
 # σ of a quota and of a bias at the start, and the share of it that is left at the end.
@@ -22,10 +24,11 @@ _RAMP_UPDATES = 30
 _BATCHES = 4
 # Steps taken with a random action, so that the actor learns the way back from a bad frame.
 _UPSET_SHARE = 0.02
+_SETTLING_RESTARTS = 0.2
 
 
 def warm_start(
-    actor: torch.nn.Module,
+    actor: QuotaActor,
     optimizer: torch.optim.Optimizer,
     scenario: Scenario,
     settings: TrainSettings,
@@ -36,17 +39,19 @@ def warm_start(
     """Train `actor` through `steps`, a stretch of the warm start, on networks from `seed`."""
     rng = np.random.default_rng(seed)
     batches = _batches(actor, scenario, settings, seed, threads)
+    first_noise = actor.reach.numpy() / np.float32(USUAL_REACH) * np.float32(_NOISE)
     for update, step in enumerate(steps[:: settings.num_envs]):
         simulator, done = batches[update % len(batches)], step / (settings.warm_start_steps or 1)
-        noise = (
-            np.repeat(np.array(_NOISE, np.float32), simulator.scenario.num_stations)
-            * _LAST_NOISE**done
-        )
-        mean = actor(torch.from_numpy(simulator.observe()))
+        counts = simulator.scenario.num_mmw, simulator.scenario.num_muw
+        noise = first_noise.repeat(counts, axis=0).T.ravel() * _LAST_NOISE**done
+        observations = simulator.observe()
+        taken = np.zeros(simulator.size, int)
+        if settings.feedback == "settling":  # smaller steps need finer tries
+            taken = steps_taken(observations.reshape(simulator.size, sum(counts), -1))
+        noise = noise * np.float32(SHRINK) ** taken.clip(min=0)[:, None].astype(np.float32)
+        mean = actor(torch.from_numpy(observations))
         actions = mean.detach().numpy()
-        ascent = torch.from_numpy(
-            _ascent(simulator, actions, noise, settings.warm_start_tries, rng)
-        )
+        ascent = torch.from_numpy(_ascent(simulator, actions, noise, settings, rng))
         outside = torch.relu(mean.abs() - 1) / torch.from_numpy(noise)
         optimizer.zero_grad()
         ((0.1 * outside**2 - mean * ascent).sum() / simulator.size).backward()
@@ -55,20 +60,31 @@ def warm_start(
         optimizer.param_groups[0]["lr"] = settings.warm_start_rate * ramp
         optimizer.step()
         restart = simulator.finished()
-        if scenario.is_still and scenario.free_handovers:  # later frames teach nothing new
+        if settings.feedback == "settling":  # a held action teaches nothing
+            restart |= taken >= TRIM_STEPS - 1
+            restart |= rng.random(simulator.size) < _SETTLING_RESTARTS
+        elif scenario.is_still and scenario.free_handovers:  # later frames teach nothing new
             restart |= rng.random(simulator.size) < 0.25
         upset = rng.random((simulator.size, 1)) < _UPSET_SHARE
         simulator.step(np.where(upset, rng.uniform(-1, 1, actions.shape), actions), restart)
 
 
 def _ascent(
-    simulator: Simulator, actions: Floats, noise: Floats, pairs: int, rng: np.random.Generator
+    simulator: Simulator,
+    actions: Floats,
+    noise: Floats,
+    settings: TrainSettings,
+    rng: np.random.Generator,
 ) -> Floats:
-    """(B, 2N) the direction in which the expected reward rises. Each frame counts alike."""
-    draws = rng.standard_normal((simulator.size, pairs, len(noise)), np.float32)
-    tried = actions[:, None] + np.concatenate([draws, -draws], axis=1) * noise
+    """(B, 2N) the direction in which the expected reward rises."""
+    pairs = settings.warm_start_tries
+    draws = rng.standard_normal((simulator.size, pairs, actions.shape[1]), np.float32)
+    tried = actions[:, None] + np.concatenate([draws, -draws], axis=1) * noise[:, None]
     lead = np.subtract(*np.split(expected_rewards(simulator, tried), 2, axis=1))
-    lead /= np.sqrt((lead**2).mean(axis=1, keepdims=True)) + 1e-6
+    # Each frame counts alike, except near the prices: there most tries gain a trifle and a few
+    # lose much, so the sizes matter.
+    within = None if settings.start == "mmq-priced" else 1
+    lead /= np.sqrt((lead**2).mean(axis=within, keepdims=True)) + 1e-6
     return (lead[:, None].astype(np.float32) @ draws)[:, 0] / (pairs * noise)
 
 
@@ -84,7 +100,7 @@ def _batches(
         handover_interruption_s=scenario.handover_interruption_s * settings.handover_weight,
         band_switch_interruption_s=scenario.band_switch_s * settings.handover_weight,
     )
-    others = [scenario.replace(num_ues=m, num_mmw=a, num_muw=b) for m, a, b in settings.sizes]
+    others = [resized(scenario, *size) for size in settings.sizes]
     batches = []
     for place, each in enumerate([scenario] * _BATCHES + others):
         size = max(settings.num_envs * scenario.num_stations // each.num_stations, 2)

@@ -53,6 +53,21 @@ def test_a_saved_agent_reads_the_start_of_wider_rows(kind):
     assert (saved.actions(wider, 4, WIDTH + 3) == saved.actions(observations, 4)).all()
 
 
+def test_an_agent_of_format_1_acts_as_it_did_when_it_was_saved():
+    rows = np.sin(np.arange(66, dtype=np.float32)).reshape(3, 22) * 0.1 + 0.3
+    rows[:, 0] = 1, 1, 0
+    then = [-0.670761, -0.810951, 0.915091, 0.011216, 0.031448, 0.099727]
+    assert read_agent("urban").actions(rows.reshape(1, -1), 3)[0] == pytest.approx(then, abs=1e-5)
+
+
+def test_a_shipped_agent_runs_on_the_wider_rows_of_traffic():
+    simulator = started("urban", traffic="ftp3", **SMALL)
+    rows = simulator.observe().reshape(4, -1)
+    assert rows.shape[1] > WIDTH
+    expected = read_agent("urban").actions(rows[:, :WIDTH].reshape(1, -1), 4)
+    assert (load_agent("urban", simulator).predict(rows.ravel())[0] == expected[0]).all()
+
+
 def test_relabelling_the_stations_only_relabels_the_action():
     simulator, order = started(), np.random.default_rng(0).permutation(20)
     agent, rows = load_agent("paper", simulator), idle(simulator).reshape(20, WIDTH)

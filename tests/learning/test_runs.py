@@ -21,6 +21,7 @@ KINDS = {
     "sac": {"algorithm": "sac", "buffer_size": 96},
     "mlp": {"network": "mlp"},
     "direct": {"direct": True, "warm_start_steps": 0},
+    "priced": {"start": "mmq-priced"},
     "mixed sizes": {"sizes": [(5, 1, 2)]},
 }
 
@@ -98,7 +99,7 @@ def test_a_runs_folder_stands_alone():
     quick("run", load_scenario("campus", episode_frames=3), seed=5)
     Path("run").rename("moved")
     record = json.loads(Path("moved/run.json").read_text())
-    assert (record["settings"]["seed"], record["format_version"]) == (5, 1)
+    assert (record["settings"]["seed"], record["format_version"]) == (5, 2)
     assert {"torch", "numpy", "mmq-gym"} <= record["versions"].keys()
     assert load_scenario("moved/scenario.toml").layout == load_scenario("campus").layout
     resume("moved", steps=384)
@@ -125,6 +126,15 @@ def test_a_python_objective_is_trained_for_and_asked_for_again():
         resume("run")
     resume("run", steps=384, objective=worst)
     assert read_agent("run").origin["curve"][-1]["steps"] == 384
+
+
+def test_a_rewards_named_terms_reach_the_curve_and_tensorboard():
+    scenario = SCENARIO.replace(objective=lambda _: {"rent": 2.0, "fuel": -0.5}, num_ues=2)
+    quick("run", scenario.replace(episode_frames=1), warm_start_steps=0, steps=128)
+    assert read_agent("run").origin["curve"][-1]["term_fuel"] == -0.5
+    assert "term_rent" in Path("run/curve.csv").read_text()
+    logged = EventAccumulator("run/tensorboard").Reload().Scalars("validation/term_rent")
+    assert [event.value for event in logged] == [2, 2]
 
 
 def test_nothing_is_overwritten_unasked():
@@ -155,6 +165,7 @@ def test_a_damaged_run_is_reported(name):
         ({"algorithm": "dqn"}, "'ppo' or 'sac'"),
         ({"direct": True, "algorithm": "sac"}, "SAC needs continuous actions"),
         ({"network": "mlp", "sizes": [(5, 1, 1)]}, "sizes needs"),
+        ({"direct": True, "feedback": "none"}, "need quota actions"),
         ({"seeds": [1, 1]}, "list different seeds"),
     ],
 )

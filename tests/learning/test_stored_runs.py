@@ -1,0 +1,48 @@
+"""Runs and agents of each format version do what they did when they were written."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from mmq_gym import load_agent, load_scenario, resume
+from mmq_gym.envs.simulator import Simulator
+from mmq_gym.learning.agent_files import read_agent
+from mmq_gym.learning.settings import read_settings
+from mmq_gym.seeds import VALIDATION_SEED
+
+STORED = ROOT / "tests/stored"
+
+
+@pytest.mark.parametrize(
+    ("source", "scenario"),
+    [
+        (STORED / "1/run", STORED / "1/run/scenario.toml"),
+        (STORED / "2/run", STORED / "2/run/scenario.toml"),
+        ("paper", "paper"),
+        ("paper-floor", "paper-floor"),
+    ],
+    ids=["1", "2", "paper", "paper-floor"],
+)
+def test_an_agent_earns_the_reward_that_its_file_records(source, scenario):
+    origin = read_agent(source).origin
+    simulator = Simulator(load_scenario(scenario), origin["settings"]["validation_episodes"])
+    agent, observations = load_agent(source, simulator), simulator.reset(VALIDATION_SEED)
+    rewards = []
+    for _ in range(simulator.scenario.episode_frames):
+        observations = simulator.step(agent.act(observations))
+        rewards.append(simulator.rewards())
+    assert np.mean(rewards) == pytest.approx(max(r["reward"] for r in origin["curve"]), rel=2e-3)
+
+
+@pytest.mark.parametrize(("version", "feedback"), [("1", "full"), ("2", "settling")])
+def test_a_stored_run_resumes_with_the_feedback_that_it_had(version, feedback):
+    shutil.copytree(STORED / version / "run", "run")
+    resume("run", steps=128)
+    record = json.loads(Path("run/run.json").read_bytes())
+    assert (record["format_version"], record["settings"]["feedback"]) == (2, feedback)
+    assert read_settings(STORED / version / "training.toml")["feedback"] == feedback
+    assert ("trim.head.weight" in read_agent("run").weights) == (feedback == "settling")
