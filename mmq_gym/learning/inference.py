@@ -20,7 +20,7 @@ def quota_actions(weights: Weights, rows: Floats) -> Floats:
     """(B, 2N) actions for (B, N, features) station rows."""
     rows = rows.astype(np.float32, copy=False)
     outputs, bands = _body(weights, rows)
-    actions = bands @ weights["offset"] + bands @ weights["reach"] * outputs
+    actions: Floats = bands @ weights["offset"] + bands @ weights["reach"] * outputs
     if "priced" in weights:
         actions += priced_actions(rows)
     if "trim.head.weight" in weights:

@@ -13,7 +13,7 @@ def station_rows(observation_space: Any, action_space: Any) -> tuple[int, int]:
 
     An observation is N rows, flat or as a table. With direct actions, 2N numbers a UE follow.
     """
-    shape = action_space.shape or ()
+    shape: tuple[int, ...] = action_space.shape or ()
     if isinstance(action_space, spaces.MultiDiscrete) and len(shape) == 1:
         stations, ue_columns = int(action_space.nvec[0]), 2 * shape[0]
     elif isinstance(action_space, spaces.Box) and len(shape) == 1 and shape[0] % 2 == 0:

@@ -39,7 +39,8 @@ def warm_start(
     """Train `actor` through `steps`, a stretch of the warm start, on networks from `seed`."""
     rng = np.random.default_rng(seed)
     batches = _batches(actor, scenario, settings, seed, threads)
-    first_noise = actor.reach.numpy() / np.float32(USUAL_REACH) * np.float32(_NOISE)
+    first_noise = actor.reach.numpy() / np.array(USUAL_REACH, np.float32)
+    first_noise *= np.array(_NOISE, np.float32)
     for update, step in enumerate(steps[:: settings.num_envs]):
         simulator, done = batches[update % len(batches)], step / (settings.warm_start_steps or 1)
         counts = simulator.scenario.num_mmw, simulator.scenario.num_muw
