@@ -74,6 +74,18 @@ def test_normal_quantiles_hold_into_the_tails():
     assert_allclose(values, expected, rtol=2e-6, atol=1e-6)
 
 
+def test_float64_cosines_and_sines_keep_their_precision():
+    @compiled
+    def turn(angles, result):
+        angle, out = as_field(angles), as_field(result)
+        for block in blocks(0, COUNT):
+            out[0, block], out[1, block] = vector_math.cosine_and_sine(angle[block])
+
+    angles, out = SIGNED * np.geomspace(1e-6, 5e3, COUNT), np.zeros((2, COUNT))
+    turn(angles, out)
+    assert_allclose(out, [np.cos(angles), np.sin(angles)], rtol=0, atol=1e-15)
+
+
 def test_operators_masks_casts_and_gathers_equal_the_same_source_in_numpy():
     def mix(table, values, floats, wholes, totals):
         rows, x, out, whole = as_field(table), as_field(values), as_field(floats), as_field(wholes)
