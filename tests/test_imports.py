@@ -42,11 +42,7 @@ def imports():
     return {module: graph[module] & inner for module in inner}
 
 
-@pytest.mark.parametrize(
-    "depth",
-    [2, pytest.param(None, marks=pytest.mark.xfail(strict=True, reason="minari"))],
-    ids=["packages", "modules"],
-)
+@pytest.mark.parametrize("depth", [2, None], ids=["packages", "modules"])
 def test_imports_have_no_circle(depth):
     def unit(module):
         return ".".join(module.split(".")[:depth])
