@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats, Ints
-from mmq_gym.baselines.cell_costs import blame_interferers, demand_bps, taken
 from mmq_gym.baselines.load_rules import traffic_option, within
 from mmq_gym.engine.claims import claim
 from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.envs.policy import Policy
+from mmq_gym.network.airtime import UTILISATION_STEP, demand_bps, taken
 from mmq_gym.network.state import Network, network_at
 from mmq_gym.network.transmission import time_kept
 
@@ -96,6 +96,22 @@ def _handover_cost(net: Network, n: int, m: int) -> float:
 
 
 @routine
+def _blame_interferers(net: Network, n: int, m: int, cost: float, blame: Floats) -> None:
+    """Add one UE's part of `price_interference`, for a cell `n` that need not serve it yet."""
+    carrier, disturbance = net.station_carrier[n], 1.0
+    if carrier < 0:
+        return
+    for other in range(len(blame)):
+        if other != n and net.station_carrier[other] == carrier:
+            disturbance += net.seen_inr[other, m] * net.mean_utilisation[other]
+    cost /= 1 + net.efficiency[n, m]
+    for other in range(len(blame)):
+        if other != n and net.station_carrier[other] == carrier:
+            inr = net.seen_inr[other, m]
+            blame[other] += cost * inr / (disturbance + UTILISATION_STEP * inr)
+
+
+@routine
 def _choose(net: Network, options: Any, gain: Floats, cells: Floats, chosen: Ints) -> None:
     """`chosen` starts as the serving cells."""
     config, (alpha, hysteresis, backlog_s, queue_weight, interference_weight) = net.config, options
@@ -131,7 +147,7 @@ def _choose(net: Network, options: Any, gain: Floats, cells: Floats, chosen: Int
             if chosen[m] >= 0:
                 own = taken(airtime(chosen[m], m))
                 price = _slowdown(load[chosen[m]] - own / 2, alpha)
-                blame_interferers(net, chosen[m], m, interference_weight * own * price, blame)
+                _blame_interferers(net, chosen[m], m, interference_weight * own * price, blame)
         for m in range(config.num_ues):
             if not net.active[m]:
                 continue

@@ -10,10 +10,9 @@ from mmq_gym.baselines.cell_costs import airtime_and_waiting, interference_cost
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
+from mmq_gym.network.airtime import MOST_LOAD
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
-
-MOST_LOAD = 0.95
 
 
 def within(name: str, value: float, low: float, high: float) -> float:

@@ -14,7 +14,7 @@ ID = "MmwMuwAssocTraffic-v0"
 SMALL = {"hex_rings": None, "radius_m": 150, "num_mmw": 3, "num_muw": 6, "num_ues": 30}
 
 
-def columns_by_hand(simulator):
+def columns_by_hand(simulator, last_load):
     """The traffic columns of the first network, from their definitions in docs/traffic.md."""
     s, stations = simulator.scenario, simulator.scenario.num_stations
     serving, used, bits, queues, efficiency, inr = (
@@ -24,11 +24,11 @@ def columns_by_hand(simulator):
     cells, now_s = s.stations, simulator["clock"]["frame"][0] * s.frame_s
     rate = np.maximum(efficiency, 0.05) * cells.bandwidth_hz
     demand = np.where(queues["is_stream"], s.stream_rate_bps, 8 * s.file_bytes * s.file_rate_hz)
-    waiting, backlog, time, oldest, airtime, harm = np.zeros((6, stations))
-    ties = np.zeros((stations, stations))
+    waiting, backlog, time, oldest, airtime = np.zeros((5, stations))
+    ties, harm = np.zeros((2, stations, stations))
     for m in np.flatnonzero(serving >= 0):
         n, others = serving[m], np.arange(stations) != serving[m]
-        own = min(demand[m] / rate[m, n], 1)
+        own = 1 / (efficiency[m, n] * cells.bandwidth_hz[n] / demand[m] + 1 / 0.45)
         airtime[n] += own
         if bits[m] > 0:
             waiting[n] += 1
@@ -39,8 +39,9 @@ def columns_by_hand(simulator):
             low, high = sorted(rate[m, [n, offers.argmax()]])
             ties[n, offers.argmax()] += (low / high) ** 2
         heard = inr[m] * others * (cells.carrier == cells.carrier[n])
-        slowed = own / max(efficiency[m, n], 0.05) / max(1 - used[n], 0.1)
-        harm += slowed * heard / (1 + heard @ used)
+        harm[n] += own / (1 + efficiency[m, n]) * heard / (1 + heard @ used + 0.15 * heard)
+    weight = max(1 - np.exp(-s.frame_s), 1 / (simulator["clock"]["frame"][0] + 1))
+    load = last_load + weight * ((simulator["utilisation"][0] + airtime) / 2 - last_load)
     ties += ties.T
     shares = ties / np.maximum(ties.sum(axis=1, keepdims=True), 1e-6)
     beyond_db = 20 * simulator["action"][0, stations:] - 10 * np.log10(cells.bandwidth_hz)
@@ -56,14 +57,15 @@ def columns_by_hand(simulator):
         "oldest_wait": oldest,
         "airtime": airtime,
         "neighbour_airtime": shares @ airtime,
-        "interference_caused": harm,
+        "interference_caused": (1 - load.clip(max=0.95)) ** -1.5 @ harm,
     }
     fair = simulator["active"][0].sum() / stations
     return {
         "is_down": simulator["down"][0],
         "utilisation": simulator["utilisation"][0],
         "mean_utilisation": used,
-        "neighbour_utilisation": shares @ used,
+        "mean_load": (load / 2).clip(max=1),
+        "neighbour_load": shares @ (load / 2).clip(max=1),
         "bias_lead": (shares * leads).sum(axis=1),
         **{name: count / (count + fair) for name, count in counts.items()},
         **{name: np.log2(amount.clip(2**-8, 2**8)) / 8 for name, amount in amounts.items()},
@@ -76,10 +78,11 @@ def test_the_traffic_columns_follow_their_definitions():
     names, rng, mean = station_features(simulator.scenario), np.random.default_rng(0), 0
     for _ in range(12):
         action = np.concatenate([np.full(9, -1), rng.uniform(-0.3, 0.3, 9)])
+        last_load = simulator["mean_load"][0].copy()
         rows = simulator.step(action[None]).reshape(9, -1)
         mean += (1 - np.exp(-0.1)) * (simulator["utilisation"] - mean)
         np.testing.assert_allclose(simulator["mean_utilisation"], mean)
-        expected = columns_by_hand(simulator)
+        expected = columns_by_hand(simulator, last_load)
         assert (*FEATURES, *expected) == names
         for name, values in expected.items():
             np.testing.assert_allclose(rows[:, names.index(name)], values, atol=1e-4, err_msg=name)
