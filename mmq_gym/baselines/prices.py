@@ -53,8 +53,12 @@ def _quotas(rows: Floats) -> Floats:
     stations, is_mmw = rows.shape[1], _column(rows, "is_mmw") > 0
     ues = np.rint((1 / _column(rows, "fair_share").clip(min=1e-9) - 1) * stations)
     in_band = np.rint(_column(rows, "band_share") * stations).clip(min=1)
-    on_muw = (ues - is_mmw.sum(axis=1, keepdims=True)).clip(min=0)
-    quota = np.where(is_mmw, ues >= in_band, on_muw // in_band)
+    num_mmw = is_mmw.sum(axis=1, keepdims=True)
+    on_mmw = np.minimum(ues, num_mmw)
+    quota, left_over = np.divmod(np.where(is_mmw, on_mmw, ues - on_mmw), in_band)
+    # The quotas must place every UE, so the band's best stations take those that are left over.
+    place = np.lexsort((-_column(rows, "candidate_1"), ~is_mmw)).argsort(axis=1)
+    quota += place - num_mmw * ~is_mmw < left_over
     top = np.minimum(np.maximum(2 * ues / stations, ues / in_band), ues)
     # Quotas are rounded down, so the middle of a whole quota is half a UE higher.
     return level_to_action(quota + 0.5, ues / stations, top)

@@ -19,14 +19,15 @@ from mmq_gym.arrays import Bools, Floats, Ints
 from mmq_gym.envs.observations import FEATURES
 
 _LAST_ACTION = [FEATURES.index("last_quota"), FEATURES.index("last_bias")]
-_LOADS = [FEATURES.index("load"), FEATURES.index("mean_served")]
-_BEST_SERVED = [FEATURES.index("serves_best_candidate"), FEATURES.index("best_served")]
+_SERVED = [
+    FEATURES.index(name) for name in ("serves_best_candidate", "load", "best_served", "mean_served")
+]
 # The columns that an actor, or a settling one's base, does not read, by the `feedback` setting.
 UNREAD = {
     "full": [],
-    "served": _LAST_ACTION + _LOADS,
-    "settling": _LAST_ACTION + _LOADS + _BEST_SERVED,
-    "none": _LAST_ACTION + _LOADS + _BEST_SERVED,
+    "served": _LAST_ACTION,
+    "settling": _LAST_ACTION + _SERVED,
+    "none": _LAST_ACTION + _SERVED,
 }
 
 # These are part of the agent format. Pairs are for a quota and a bias, in units of the action.

@@ -49,6 +49,13 @@ def test_every_ue_is_served_at_edge_sizes(kind, settings):
     assert (played(kind, network)["association"] >= 0).all()
 
 
+@pytest.mark.parametrize("ues", [10, 13, 105])
+def test_priced_quotas_place_every_ue_when_they_do_not_divide_evenly(ues):
+    loads = played(MmqPriced, started(size=20, num_ues=ues))["loads"]
+    assert (loads[:, :10] == 1).all()
+    assert (np.ptp(loads[:, 10:], axis=1) <= 1).all()
+
+
 def test_prices_mostly_give_the_mmw_stations_scipys_assignment():
     network = started(size=100)
     efficiency, info = network["efficiency"][..., :10].copy(), played(MmqPriced, network)
