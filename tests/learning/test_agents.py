@@ -103,6 +103,13 @@ def test_the_paper_agent_beats_the_tuned_baseline_at_several_sizes(size, gain):
     assert evaluate(["paper", "mmq-tuned"], episodes=100, **settings).gain("paper").low > gain
 
 
+def test_the_floor_agent_beats_max_sinr_on_rate_balance_and_the_worst_served_at_once():
+    results = evaluate(["paper-floor", "max-sinr"], "paper-floor", episodes=200)
+    assert results.gain("paper-floor", "sum_rate_bps", "max-sinr").low > 0.12
+    assert results.gain("paper-floor", "load_difference", "max-sinr").mean < 0
+    assert results.gain("paper-floor", "p5_rate_bps", "max-sinr").low > 2
+
+
 @pytest.mark.parametrize("size", [(1, 1, 0), (3, 0, 5), (2, 4, 4)])
 def test_an_agent_runs_on_edge_sizes(size):
     env = gym.make("MmwMuwAssoc-v0", num_ues=size[0], num_mmw=size[1], num_muw=size[2])

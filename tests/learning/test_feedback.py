@@ -25,7 +25,7 @@ HOMES = {
     "hotspot": (
         "hotspot",
         FROZEN
-        | {"mobility": "static", "blockage": False, "num_crowds": 0, "initial_ues": 90}
+        | {"mobility": "static", "blockage": False, "num_crowds": 0}
         | {"arrival_rate_hz": 0, "mean_stay_s": None},
     ),
 }
@@ -55,7 +55,7 @@ def wild_actor(**options):
 @pytest.mark.parametrize("name", HOMES)
 def test_a_shipped_agent_is_calm_in_a_frozen_world(name):
     preset, settings = HOMES[name]
-    simulator = started(preset, 100, **settings)
+    simulator = started(preset, 500, **settings)
     assert play(load_agent(name, simulator).act, simulator, 30)[1][10:].mean() <= 0.1
 
 

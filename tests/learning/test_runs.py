@@ -92,7 +92,7 @@ def test_seeds_differ_and_side_by_side_equals_alone():
     first, second = quick("both", seeds=[0, 1])
     quick("alone", seed=1)
     np.testing.assert_equal(state(second), state("alone"))
-    assert (state(first)["best/body.embed.weight"] != state(second)["best/body.embed.weight"]).all()
+    assert (state(first)["best/body.own.0.weight"] != state(second)["best/body.own.0.weight"]).all()
 
 
 def test_a_runs_folder_stands_alone():

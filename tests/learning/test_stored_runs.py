@@ -23,9 +23,9 @@ STORED = ROOT / "tests/stored"
         (STORED / "1/run", STORED / "1/run/scenario.toml"),
         (STORED / "2/run", STORED / "2/run/scenario.toml"),
         ("paper", "paper"),
-        ("paper-floor", "paper-floor"),
+        ("paper-fair", load_scenario(objective="proportional-fair")),
     ],
-    ids=["1", "2", "paper", "paper-floor"],
+    ids=["1", "2", "paper", "paper-fair"],
 )
 def test_an_agent_earns_the_reward_that_its_file_records(source, scenario):
     origin = read_agent(source).origin
@@ -35,7 +35,7 @@ def test_an_agent_earns_the_reward_that_its_file_records(source, scenario):
     for _ in range(simulator.scenario.episode_frames):
         observations = simulator.step(agent.act(observations))
         rewards.append(simulator.rewards())
-    assert np.mean(rewards) == pytest.approx(max(r["reward"] for r in origin["curve"]), rel=2e-3)
+    assert np.mean(rewards) == pytest.approx(max(r["reward"] for r in origin["curve"]), rel=2e-4)
 
 
 @pytest.mark.parametrize(("version", "feedback"), [("1", "full"), ("2", "settling")])
