@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array
-from mmq_gym.engine.claims import new_queue
+from mmq_gym.engine.claims import fresh_copy, new_queue
 from mmq_gym.engine.handle import Schema
 from mmq_gym.engine.threads import run_shared
 
@@ -17,15 +17,20 @@ _CACHE_LINE, _PAGE = 64, 4096
 _SCRATCH_GAP = 64
 
 
-def _zeros(shape: tuple[int, ...], dtype: Any, number: int) -> Array:
-    """Zeros that start on a cache line. Pages that nothing touches cost no memory.
+def _zeros(layouts: Mapping[str, tuple[tuple[int, ...], Any]]) -> dict[str, Array]:
+    """Arrays of these shapes and types, in one block so that the system can use large pages.
 
-    Each `number` starts elsewhere in its page: a core confuses addresses whole pages apart.
+    Pages that nothing touches cost no memory. Each array starts on a cache line, and elsewhere in
+    its page than the last: a core confuses addresses that are whole pages apart.
     """
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _PAGE, np.uint8)
-    start = (number * 9 * _CACHE_LINE - raw.ctypes.data) % _PAGE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    spans, end = {}, 0
+    for number, (name, (shape, dtype)) in enumerate(layouts.items()):
+        start = end + (number * 9 * _CACHE_LINE - end) % _PAGE
+        end = start + math.prod(shape) * np.dtype(dtype).itemsize
+        spans[name] = slice(start, end)
+    block = np.zeros(end + _PAGE, np.uint8)
+    block = block[-block.ctypes.data % _PAGE :]
+    return {k: block[spans[k]].view(dtype).reshape(shape) for k, (shape, dtype) in layouts.items()}
 
 
 def read_only(array: Array) -> Array:
@@ -67,16 +72,19 @@ class Batch:
         self._allocate()
 
     def _allocate(self) -> None:
-        for name, (dtype, axes) in self.schema.own.items():
-            shape = (self.size, *(self._sizes[axis] for axis in axes))
-            if name not in self._aliases:
-                self._arrays[name] = _zeros(shape, dtype, len(self._arrays))
-        self._arrays |= {name: self._arrays[other] for name, other in self._aliases.items()}
+        layouts = {
+            name: ((self.size, *(self._sizes[axis] for axis in axes)), dtype)
+            for name, (dtype, axes) in self.schema.own.items()
+            if name not in self._aliases
+        }
         for name, (dtype, axes) in self.schema.scratch.items():
             length = math.prod(self._sizes[axis] for axis in axes) + _SCRATCH_GAP
-            self._arrays[name] = _zeros((self.threads, length), dtype, len(self._arrays))
+            layouts[name] = (self.threads, length), dtype
+        self._arrays |= _zeros(layouts)
+        self._arrays |= {name: self._arrays[other] for name, other in self._aliases.items()}
         self.lock = threading.RLock()
         self._queue = new_queue(self.size, self.threads)
+        self._backwards = False
         self._table = self.schema.table(self._arrays, self._sizes)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -95,4 +103,10 @@ class Batch:
     def launch(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         """Call `kernel(thread, queue, table, *arguments)` on each thread; see claims.py."""
         with self.lock:
-            return run_shared(kernel, self._queue.copy(), self._table, *arguments)
+            if self.size == 1:
+                return kernel(0, self._queue.copy(), self._table, *arguments)
+            # The members that were run last are still in the cache, so they go first.
+            self._backwards = not self._backwards
+            return run_shared(
+                kernel, fresh_copy(self._queue, self._backwards), self._table, *arguments
+            )

@@ -16,8 +16,9 @@ from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.lanes import primitive
 
 # A row: the part's next member and its end, and how many members its thread has claimed and
-# completed; in row 0, whether all are complete. The rest is padding: rows share no cache line.
-_NEXT, _STOP, _CLAIMED, _COMPLETED, _ALL_COMPLETE = np.arange(5)
+# completed; in row 0, whether all are complete. A part that is run backwards has the sum of its
+# first and last member. The rest is padding: rows share no cache line.
+_NEXT, _STOP, _CLAIMED, _COMPLETED, _ALL_COMPLETE, _MIRROR = np.arange(6)
 _ROW = 16
 # Going to sleep and being woken takes longer than a member's step, so first wait awake.
 _SPINS = 20_000
@@ -26,6 +27,13 @@ _SPINS = 20_000
 def new_queue(size: int, threads: int) -> Ints:
     queue, bounds = np.zeros((threads, _ROW), np.int64), np.arange(threads + 1) * size // threads
     queue[:, _NEXT], queue[:, _STOP] = bounds[:-1], bounds[1:]
+    return queue
+
+
+def fresh_copy(queue: Ints, backwards: bool) -> Ints:
+    queue = queue.copy()
+    if backwards:
+        queue[:, _MIRROR] = queue[:, _NEXT] + queue[:, _STOP] - 1
     return queue
 
 
@@ -55,7 +63,7 @@ def claim(thread: int, queue: Ints) -> int:
         index = _fetch_add(part, _NEXT, 1)
         if index < part[_STOP]:
             own[_CLAIMED] += 1
-            return index
+            return part[_MIRROR] - index if part[_MIRROR] else index
     if thread == 0:
         own[_ALL_COMPLETE] = _wait_awake(queue)
     return -1

@@ -47,6 +47,8 @@ def program(s: Scenario, direct: bool) -> list[tuple[int, int, int]]:
 
 def _service(s: Scenario) -> Iterator[Stage]:
     yield transmission.look_up_serving_links
+    if s.num_mmw and not path_loss.MODELS[path_loss_name(s, "mmw")].shadowing_db:
+        yield transmission.draw_slots
     if s.has_traffic:
         yield transmission.couple_loads
     yield transmission.rate_serving_links

@@ -1,6 +1,7 @@
 """The one simulator. Every environment is a shell around it; a single env is a batch of one."""
 
 import secrets
+import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,6 +43,8 @@ INFO_ARRAYS = {
     "ue_rate_bps": "rate_bps",
 }
 _TRAFFIC_ARRAYS = {"backlog_bits": "backlog_bits", "utilisation": "utilisation"}
+# Quicker than NumPy at turning a record into Python numbers.
+_OUTCOME = struct.Struct("".join("dq"[OUTCOME[name].kind == "i"] for name in OUTCOME.names or ()))
 
 
 def station_features(scenario: Scenario) -> tuple[str, ...]:
@@ -79,10 +82,14 @@ class Simulator(Networks):
             self.size, (ASSIGN if direct else MATCH) | TRANSMIT | ADVANCE | MEASURE
         )
         self._own_models = OwnModels(scenario) if scenario.calls_python else None
+        self._first_rows: Any = None  # views that `reward_and_info` reads
         self._terms: dict[str, Floats] = {}
         self._info_numbers = INFO_NUMBERS + ("floor_term",) * bool(scenario.floor_weight)
         self._traffic_numbers = TRAFFIC_NUMBERS * scenario.has_traffic
         self._info_arrays = INFO_ARRAYS | (_TRAFFIC_ARRAYS if scenario.has_traffic else {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_first_rows": None}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         super().__setstate__(saved)
@@ -177,12 +184,16 @@ class Simulator(Networks):
 
     def reward_and_info(self) -> tuple[float, dict[str, Any]]:
         """The first network's last reward, and its `info` with Python numbers."""
-        reward, *numbers = self["outcome"].item(0)
+        if self._first_rows is None:
+            arrays = [(key, self[name][0]) for key, name in self._info_arrays.items()]
+            self._first_rows = self["outcome"].view(np.uint8), arrays
+        outcome, arrays = self._first_rows
+        reward, *numbers = _OUTCOME.unpack_from(outcome)
         info = dict(zip(self._info_numbers, numbers))  # noqa: B905
         if self._traffic_numbers:
             info.update(zip(self._traffic_numbers, self["traffic"].item(0)))  # noqa: B905
-        for key, name in self._info_arrays.items():
-            info[key] = self[name][0].copy()
+        for key, row in arrays:
+            info[key] = row.copy()
         for key, values in self._terms.items():
             info[key] = values.item(0)
         return reward, info

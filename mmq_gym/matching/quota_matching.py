@@ -103,9 +103,10 @@ def pick_in_turn(
         loads: (N,) receives each station's number of UEs.
         zero_bars: a UE that is left with only scores of 0 gets no station.
     """
-    unfilled, num_short = 0, 0
+    unfilled, num_short, floored = 0, 0, False
     for n in range(len(loads)):
         loads[n] = 0
+        floored |= merit_floor[n] > -np.inf
         unfilled += min_quota[n]
         short[num_short] = n
         num_short += min_quota[n] > 0
@@ -119,7 +120,7 @@ def pick_in_turn(
             if zero_bars and score[station, ue] == 0:
                 continue
         if unfilled >= len(order) - turn and loads[station] >= min_quota[station]:
-            station = _best_short(score, ue, short[:num_short], merit, merit_floor, station)
+            station = _best_short(score, ue, short, num_short, merit, merit_floor, floored, station)
         assigned[ue] = station
         loads[station] += 1
         unfilled -= loads[station] <= min_quota[station]
@@ -130,15 +131,22 @@ def pick_in_turn(
 
 @inlined
 def _best_short(
-    score: Floats, ue: int, short: Ints, merit: Floats, merit_floor: Floats, fallback: int
+    score: Floats,
+    ue: int,
+    short: Ints,
+    count: int,
+    merit: Floats,
+    merit_floor: Floats,
+    floored: bool,
+    fallback: int,
 ) -> int:
-    choice, highest = fallback, -np.inf
-    for place in range(len(short) - 1, -1, -1):
+    choice, highest = fallback, np.float32(-np.inf)
+    for place in range(count - 1, -1, -1):
         n = np.uint32(short[place])
-        if merit_floor[n] == -np.inf or merit[n, ue] >= merit_floor[n]:
-            value = np.float64(score[n, ue])
+        if not floored or merit[n, ue] >= merit_floor[n]:
+            value = score[n, ue]
             choice = short[place] if value >= highest else choice
-            highest = max(highest, value)
+            highest = value if value > highest else highest
     return choice
 
 

@@ -182,7 +182,7 @@ OWN: Fields = {
     "left_station": ("i4", "M"),
     "left_frame": ("i4", "M"),
     # The episode so far. Of the two rows (B), the second counts what is still open too.
-    "departed": (TRAFFIC, ""),  # what UEs left behind, for the next frame's `traffic`
+    "departed": (TRAFFIC, ""),  # the delay cost of what UEs left behind, for the next frame
     "books": (BOOKS, "B"),
     "delay_counts": ("i4", "BH"),  # histograms; see books.py
     "upt_counts": ("i4", "BH"),

@@ -36,19 +36,39 @@ def split_bandwidth(net: Network) -> None:
 
 @stage
 def look_up_serving_links(net: Network) -> None:
-    """Each serving link's SINR in both states, and the share of this frame's slots in LoS."""
-    config, key = net.config, stream_key(net.clock, SLOTS)
+    """Each serving link's SINR in both states, and its probability of LoS."""
+    config = net.config
     for ues in blocks(0, config.num_ues):
         chosen = net.chosen[ues]
         n, fade = maximum(chosen, 0), where(chosen >= 0, 1.0, 0.0)
         if config.blockage:
             fade = where(net.blocked[n, ues], fade * config.blockage_gain, fade)
-        net.link_los_sinr[ues] = net.los_sinr[n, ues] * fade
-        net.link_nlos_sinr[ues] = net.nlos_sinr[n, ues] * fade
-        share = net.los_probability[n, ues]
-        if config.by_slot:
-            share = binomial_share(random_bits(key, n, ues), share, config.slots_per_frame)
-        net.link_los_share[ues] = share
+        # A µW link has one state. Its lane reads row 0 instead, which costs no further memory.
+        on_mmw, los = n < config.num_mmw, net.los_sinr[n, ues]
+        row = where(on_mmw, n, 0)
+        net.link_los_sinr[ues] = los * fade
+        net.link_nlos_sinr[ues] = where(on_mmw, net.nlos_sinr[row, ues], los) * fade
+        net.link_los_share[ues] = where(on_mmw, net.los_probability[row, ues], 1.0)
+
+
+@stage
+def draw_slots(net: Network) -> None:
+    """Turn each mmW link's LoS probability into the share of this frame's slots in LoS.
+
+    The UEs on mmW are packed together first, so that no lane draws for nothing.
+    """
+    config, key, ues, count = net.config, stream_key(net.clock, SLOTS), net.order, 0
+    for m in range(config.num_ues):
+        ues[count] = m
+        count += (net.chosen[m] >= 0) & (net.chosen[m] < config.num_mmw)
+    for places in blocks(0, count):
+        packed = where(places < count, ues[places], 0)
+        bits = random_bits(key, net.chosen[packed], packed)
+        net.spare_floats[places] = binomial_share(
+            bits, net.link_los_share[packed], config.slots_per_frame
+        )
+    for place in range(count):
+        net.link_los_share[ues[place]] = net.spare_floats[place]
 
 
 @stage
