@@ -14,6 +14,7 @@ MOVED = {
     "evaluation.paper_experiments": "paper.experiments",
     "evaluation.statistics": "results.statistics",
     "evaluation.tables": "results.tables",
+    "learning.archives": "data.archives",
     "network.claims": "engine.claims",
     "network.threads": "engine.threads",
     "network.vector_math": "engine.vector_math",

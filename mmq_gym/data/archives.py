@@ -47,7 +47,7 @@ def write_archive(
 def read_archive(
     path: Path, kind: str, version: int, way_out: str, max_bytes: int = MAX_BYTES
 ) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The header and the arrays. Nothing is unpickled, and the zip's checksums are verified.
+    """The header and the arrays, of any version up to `version`. Nothing is unpickled.
 
     A file over `max_bytes`, on disk or unpacked, is refused before anything is unpacked.
     """
@@ -55,7 +55,7 @@ def read_archive(
         if _HEADER not in members:
             raise ValueError(f"it has no {_HEADER}")
         header = json.loads(_read_array(archive, members.pop(_HEADER)).tobytes())
-        check_format(path, header, kind, version)
+        check_format(path, header, kind, version, oldest=1)
         return header, {name: _read_array(archive, info) for name, info in members.items()}
 
 

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Floats
+from mmq_gym.data.archives import read_archive, write_archive
 from mmq_gym.errors import InputError, unknown_name
-from mmq_gym.learning.archives import read_archive, write_archive
 from mmq_gym.learning.inference import direct_actions, quota_actions
+from mmq_gym.learning.local.actor import ROW_WIDTH, local_actions
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 
-# Version 2 adds arrays that an agent may have: "priced", and those under "trim.".
+# Version 2 adds arrays that an agent may have: "priced", those under "trim.", and those of
+# the local actor, which stand in place of all others.
 FORMAT_VERSION = 2
 AGENT_FILE = "agent.npz"
-SHIPPED_AGENTS = ("paper", "urban", "hotspot", "paper-fair", "paper-floor")
+SHIPPED_AGENTS = ("paper", "urban", "hotspot", "paper-fair", "paper-floor", "traffic")
 
 _SHIPPED_FOLDER = Path(__file__).parent / "shipped"
 
@@ -38,13 +40,15 @@ class SavedAgent:
     @property
     def row_width(self) -> int:
         """How many features of a station's row it reads. An env's rows may have more."""
-        return self.weights["centre"].shape[1]
+        return ROW_WIDTH if "rule" in self.weights else self.weights["centre"].shape[1]
 
     def actions(self, observations: Floats, stations: int, row_width: int | None = None) -> Array:
         """The actions for (B, size) observations. `row_width` is the env's, if it is another."""
         batch, end = len(observations), stations * (row_width or self.row_width)
         rows = observations[:, :end] if self.direct else observations
         rows = rows.reshape(batch, stations, -1)[..., : self.row_width]
+        if "rule" in self.weights:
+            return local_actions(self.weights, rows)
         if not self.direct:
             return quota_actions(self.weights, rows)
         ues = observations[:, end:].reshape(batch, -1, 2, stations)
@@ -97,7 +101,8 @@ def _check(saved: SavedAgent) -> None:
     for name, array in saved.weights.items():
         if array.dtype != np.float32 or not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite float32")
-    if sorted(saved.weights) != saved.origin["arrays"] or (saved.weights["spread"] <= 0).any():
+    spread = saved.weights["signal_spread" if "rule" in saved.weights else "spread"]
+    if sorted(saved.weights) != saved.origin["arrays"] or (spread <= 0).any():
         raise ValueError("its arrays are not those that were saved")
     stations = sum(saved.stations or [2])
     blank = np.zeros((1, stations * (saved.row_width + 2 * saved.direct)), np.float32)

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from mmq_gym.arrays import Array
+from mmq_gym.data.archives import read_archive, write_archive
 from mmq_gym.errors import InputError
-from mmq_gym.learning.archives import read_archive, write_archive
 
-FORMAT_VERSION = 1
+# Version 2 adds the arrays of settling and local actors.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,6 @@ class Checkpoint:
     def read(path: Path) -> "Checkpoint":
         way_out = "restore it from a copy, or move it away to restart the run from step 0"
         header, arrays = read_archive(path, "checkpoint", FORMAT_VERSION, way_out)
-        if not header.get("curve") or "best/offset" not in arrays:
+        if not header.get("curve") or not {"best/offset", "best/rule"} & arrays.keys():
             raise InputError(f"{path} does not hold a whole checkpoint; {way_out}")
         return Checkpoint(header["curve"], arrays)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmq_gym.arrays import Floats, Ints
 from mmq_gym.baselines.prices import priced_actions
-from mmq_gym.learning.archives import part
+from mmq_gym.data.archives import part
 from mmq_gym.learning.feedback import BASE_BIAS_LIMIT, TRIM_LIMIT, last_action, settling
 
 Weights = Mapping[str, Floats]

@@ -11,8 +11,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from mmq_gym.arrays import Array
+from mmq_gym.data.archives import part
 from mmq_gym.envs.sb3 import AssociationVecEnv
-from mmq_gym.learning.archives import part
 from mmq_gym.learning.policies import BIAS_NOISE_SHARE, StationPolicy, StationSacPolicy
 from mmq_gym.learning.settings import GROUP, TrainSettings
 from mmq_gym.scenarios import Scenario

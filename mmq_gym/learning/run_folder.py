@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mmq_gym.data.archives import part
 from mmq_gym.errors import InputError
 from mmq_gym.files import csv_text, write_atomically
 from mmq_gym.learning.agent_files import AGENT_FILE, SavedAgent
-from mmq_gym.learning.archives import part
 from mmq_gym.learning.checkpoints import Checkpoint
 from mmq_gym.learning.settings import VERSION_1_SETTINGS, TrainSettings, settle
 from mmq_gym.scenarios import Scenario, load_scenario

@@ -124,7 +124,12 @@ def _drive(runs: list[Run], ray: str | None, progress: bool) -> None:
             first = run.checkpoint.steps + bool(run.checkpoint.curve)
             writer = SummaryWriter(str(run.folder / LOG_FOLDER), purge_step=first)
             logs[run.folder] = stack.enter_context(writer)
-            bars.show(str(run.folder), run.checkpoint.steps, run.settings.total_steps, "starting")
+            bars.show(
+                str(run.folder),
+                run.checkpoint.steps,
+                run.settings.total_steps,
+                "compiling, then tuning the rule to start from",
+            )
         while runs := [run for run in runs if not run.finished]:
             threads = None if len(runs) == 1 and not ray else 1
             tasks = [partial(advance, r.scenario, r.settings, r.checkpoint, threads) for r in runs]

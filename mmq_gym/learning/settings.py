@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mmq_gym.data.text import read_text
-from mmq_gym.errors import InputError
-from mmq_gym.scenarios import Scenario
+from mmq_gym.errors import InputError, warn
+from mmq_gym.scenarios import Scenario, load_scenario
 from mmq_gym.scenarios.fields import setting
-from mmq_gym.scenarios.scenario import explain
+from mmq_gym.scenarios.setting_errors import explain
 from mmq_gym.seeds import MAX_SEGMENTS, MAX_TRAINING_SEED
 
 FORMAT_VERSION = 2
@@ -21,6 +21,22 @@ VERSION_1_SETTINGS = {"feedback": "full", "start": "mmq-tuned"}
 GROUP = 8
 # With direct actions and costly handovers, PPO collapses under the usual defaults.
 _GENTLER = {"learning_rate": 2e-3, "rollout_frames": 8, "max_kl": 0.3}
+_LOCAL = {"learning_rate": 4e-3, "noise": 0.15, "gamma": 0.85}
+_NOT_LOCAL = (
+    "width",
+    "depth",
+    "feedback",
+    "start",
+    "warm_start_steps",
+    "warm_start_tries",
+    "warm_start_rate",
+    "handover_weight",
+    "sizes",
+    "batch_size",
+    "rollout_frames",
+    "max_kl",
+    "buffer_size",
+)
 
 Steps = Annotated[int, Field(ge=0, le=10**11)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -35,7 +51,10 @@ class TrainSettings(BaseModel):
     algorithm: Literal["ppo", "sac"] = setting("ppo", '"ppo" or "sac"')
     steps: Steps = setting(131_072, "env steps of that algorithm")
     direct: bool = setting(False, "pick each UE's station, as in MmwMuwAssocDirect-v0")
-    network: Literal["shared", "mlp"] = setting("shared", '"shared" between stations, or "mlp"')
+    network: Literal["shared", "mlp", "local"] | None = setting(
+        None,
+        '"shared" between stations, "mlp", or "local"; unset, "local" for delay, else "shared"',
+    )
     width: int = setting(64, "units in a hidden layer", ge=1, le=4096)
     depth: int = setting(2, "rounds of pooling, or hidden layers of the MLP", ge=1, le=16)
     feedback: Literal["full", "served", "settling", "none"] | None = setting(
@@ -59,6 +78,9 @@ class TrainSettings(BaseModel):
     )
     sizes: tuple[tuple[int, int, int], ...] = setting(
         (), "more [UEs, mmW stations, µW stations] for the warm start to mix in"
+    )
+    mix: tuple[dict[str, Any], ...] = setting(
+        (), 'local: more networks to train on, as in [{num_mmw = 12}, {scenario = "munich"}]'
     )
 
     learning_rate: Rate | None = setting(
@@ -118,6 +140,28 @@ def resized(scenario: Scenario, ues: int, mmw: int, muw: int) -> Scenario:
     return scenario.replace(num_ues=ues, num_mmw=mmw, num_muw=muw, **fewer)
 
 
+def mixed(scenario: Scenario, settings: TrainSettings) -> list[Scenario]:
+    """The scenarios of `mix`: each is this one, or the one that it names, with some changes."""
+    entries = [dict(entry) for entry in settings.mix]
+    return [load_scenario(entry.pop("scenario", scenario), **entry) for entry in entries]
+
+
+def _settle_local(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
+    for each in (scenario, *mixed(scenario, settings)):
+        if each.objective != "delay" or each.preference != "rate":
+            raise InputError(
+                'network="local" needs objective="delay" and preference="rate", in the scenario '
+                'and in each of mix; change them, or use network="shared"'
+            )
+    if settings.direct or settings.algorithm != "ppo":
+        raise InputError('network="local" is trained by PPO on biases; remove direct and algorithm')
+    for name in _NOT_LOCAL:
+        if getattr(settings, name) not in (TrainSettings.model_fields[name].default, 0):
+            warn(f'{name} has no effect with network="local"')
+    unset = {name: value for name, value in _LOCAL.items() if getattr(settings, name) is None}
+    return settings.model_copy(update=unset | {"network": "local", "warm_start_steps": 0})
+
+
 def _usual_feedback(scenario: Scenario, start: str | None, warm: bool) -> str:
     if start == "mmq-priced":  # a held action would not follow the prices
         return "none"
@@ -129,11 +173,19 @@ def _usual_feedback(scenario: Scenario, start: str | None, warm: bool) -> str:
 def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
     """The checked settings, with a value for each one that depends on the scenario."""
     settings = _checked(given)
-    can_warm = not (settings.direct or callable(scenario.objective))
+    suits_local = (
+        scenario.objective == "delay" and settings.algorithm == "ppo" and not settings.direct
+    )
+    if settings.network == "local" or (settings.network is None and suits_local):
+        return _settle_local(scenario, settings)
+    if settings.mix:
+        raise InputError('mix needs network="local"; use sizes, or remove it')
+    can_warm = not (settings.direct or callable(scenario.objective) or scenario.has_traffic)
     warm = 262_144 * can_warm if settings.warm_start_steps is None else settings.warm_start_steps
     if warm and not can_warm:
         raise InputError(
-            "the warm start needs quota actions and a built-in objective; set warm_start_steps to 0"
+            "the warm start needs quota actions, full buffers and a built-in objective; set "
+            "warm_start_steps to 0"
         )
     if settings.direct and settings.algorithm == "sac":
         raise InputError('SAC needs continuous actions; use algorithm="ppo" with direct')
@@ -150,6 +202,7 @@ def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
     if settings.start == "mmq-priced" and scenario.preference != "rate":
         raise InputError('start="mmq-priced" needs preference="rate"; remove one of them')
     derived = {
+        "network": "shared",
         "warm_start_steps": warm,
         "feedback": _usual_feedback(scenario, settings.start, bool(warm)),
         "start": "low-quota" if warm and scenario.floor_weight else "mmq-tuned",

@@ -13,20 +13,24 @@ from typing import Any
 import numpy as np
 import torch
 
-from mmq_gym.arrays import Floats
+from mmq_gym.arrays import Array, Floats
+from mmq_gym.data.archives import part
 from mmq_gym.envs.metrics import frame_metrics
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
 from mmq_gym.learning.agent_files import SavedAgent
-from mmq_gym.learning.archives import part
 from mmq_gym.learning.calibration import calibration
 from mmq_gym.learning.checkpoints import Checkpoint
+from mmq_gym.learning.local.training import actor_weights, train_local
 from mmq_gym.learning.models import build_model, load_arrays, model_arrays, optimizers_of
 from mmq_gym.learning.networks import StationNetwork
 from mmq_gym.learning.settings import TrainSettings
 from mmq_gym.learning.warm_start import warm_start
 from mmq_gym.scenarios import Scenario
 from mmq_gym.seeds import VALIDATION_SEED, training_seed
+
+# The stage's name, the steps so far, the model, its arrays, and the actor's among them.
+Stretch = tuple[str, int, Any, dict[str, Array], dict[str, Array]]
 
 _VALIDATED = ("reward", "sum_rate_bps", "load_difference", "p5_rate_bps", "handovers")
 _MOST_VALIDATION_LINKS = 2_000_000
@@ -37,32 +41,13 @@ def advance(
 ) -> Checkpoint:
     """The checkpoint after `before`. A run's first one holds the untrained model."""
     started, seed = time.perf_counter(), training_seed(settings.seed, len(before.curve))
-    warm_steps, steps = settings.warm_start_steps or 0, before.steps
-    left = 1 - max(steps - warm_steps, 0) / max(settings.steps, 1)
+    left = 1 - max(before.steps - (settings.warm_start_steps or 0), 0) / max(settings.steps, 1)
+    stretch = _local_stretch if settings.network == "local" else _station_stretch
     with _repeatable(seed):
-        model: Any = build_model(
-            scenario, settings, seed, (settings.learning_rate or 0) * left, threads
+        rate = (settings.learning_rate or 0) * left
+        stage, steps, model, arrays, weights = stretch(
+            scenario, settings, before, rate, seed, threads
         )
-        actor, optimizers = model.policy.actor.mean, optimizers_of(model)
-        optimizers["warm"] = torch.optim.Adam(actor.parameters())
-        if not before.curve:
-            stage = "start"
-            _calibrate(model.policy, scenario, settings)
-        else:
-            load_arrays(model, optimizers, before.arrays)
-        if before.curve and steps < warm_steps:
-            stage, stretch = (
-                "warm start",
-                range(steps, min(steps + settings.checkpoint_steps, warm_steps)),
-            )
-            warm_start(actor, optimizers["warm"], scenario, settings, stretch, seed, threads)
-            steps = stretch.stop
-        elif before.curve:
-            stage = settings.algorithm
-            model.learn(min(settings.checkpoint_steps, settings.total_steps - steps))
-            steps += model.num_timesteps
-        arrays = model_arrays(model, optimizers)
-    weights = part(arrays, "policy/actor.mean.")
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"training diverged by step {steps:,}; lower the learning rate")
     figures = _validate(
@@ -79,6 +64,56 @@ def advance(
     return Checkpoint(
         [*before.curve, row], arrays | {f"best/{k}": v for k, v in weights.items()}, losses
     )
+
+
+def _steps_due(settings: TrainSettings, before: Checkpoint) -> int:
+    return min(settings.checkpoint_steps, settings.total_steps - before.steps)
+
+
+def _station_stretch(
+    scenario: Scenario,
+    settings: TrainSettings,
+    before: Checkpoint,
+    rate: float,
+    seed: int,
+    threads: int | None,
+) -> Stretch:
+    warm_steps, steps = settings.warm_start_steps or 0, before.steps
+    model: Any = build_model(scenario, settings, seed, rate, threads)
+    actor, optimizers = model.policy.actor.mean, optimizers_of(model)
+    optimizers["warm"] = torch.optim.Adam(actor.parameters())
+    if not before.curve:
+        stage = "start"
+        _calibrate(model.policy, scenario, settings)
+    else:
+        load_arrays(model, optimizers, before.arrays)
+    if before.curve and steps < warm_steps:
+        stage, stretch = (
+            "warm start",
+            range(steps, min(steps + settings.checkpoint_steps, warm_steps)),
+        )
+        warm_start(actor, optimizers["warm"], scenario, settings, stretch, seed, threads)
+        steps = stretch.stop
+    elif before.curve:
+        stage = settings.algorithm
+        model.learn(_steps_due(settings, before))
+        steps += model.num_timesteps
+    arrays = model_arrays(model, optimizers)
+    return stage, steps, model, arrays, part(arrays, "policy/actor.mean.")
+
+
+def _local_stretch(
+    scenario: Scenario,
+    settings: TrainSettings,
+    before: Checkpoint,
+    rate: float,
+    seed: int,
+    threads: int | None,
+) -> Stretch:
+    due = _steps_due(settings, before)
+    arrays, model, steps = train_local(scenario, settings, before.arrays, due, rate, seed, threads)
+    stage = "ppo" if before.curve else "start"
+    return stage, before.steps + steps, model, arrays, actor_weights(arrays)
 
 
 @contextlib.contextmanager
