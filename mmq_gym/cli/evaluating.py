@@ -116,15 +116,22 @@ def leaderboard(
         Path, typer.Option(help="Where the comparison runs are kept, and trained if missing.")
     ] = Path("runs/leaderboard"),
     training: Annotated[
-        bool, typer.Option(help="Include the rows that need those runs: other seeds, MLP, Direct.")
+        bool, typer.Option(help="Include the rows that need those runs: other seeds, and gamma 0.")
     ] = True,
+    case: Annotated[
+        list[Path] | None,
+        typer.Option(help="One more scenario file for the traffic agent; repeat it."),
+    ] = None,
     out: OutOption = None,
     ray: RayOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Regenerate the results page: every baseline and agent on every preset."""
+    """Regenerate the results page: each agent against every baseline."""
     from mmq_gym.leaderboard.page import write_leaderboard
+    from mmq_gym.scenarios import load_scenario
 
     out = out or unused_path("results", "leaderboard")
     require_writable(out, overwrite)
-    typer.echo(f"Wrote {write_leaderboard(out, episodes, runs if training else None, ray)}")
+    cases = {path.stem: load_scenario(path) for path in case or []}
+    page = write_leaderboard(out, episodes, runs if training else None, ray, cases)
+    typer.echo(f"Wrote {page}")

@@ -114,11 +114,14 @@ def refuse_near_misses(function: Any, settings: dict[str, Any]) -> None:
 
 def usual_policies(scenario: Scenario) -> list[str]:
     """The shipped agent that is nearest to the scenario, and the quick baselines."""
+    if scenario.has_traffic:
+        return ["traffic", "greedy-tuned", "load-aware-tuned", "max-sinr-tuned", "mmq", "max-sinr"]
     agent = "paper-fair" if scenario.objective == "proportional-fair" else "paper"
     if not scenario.free_handovers:
         agent = "hotspot" if scenario.num_crowds else "urban"
+    agent, rule = ("paper-floor", "reserve") if scenario.floor_weight else (agent, "assignment")
     tuned_ones = ["mmq-tuned", "max-sinr-tuned", "max-rssi-tuned", *["a3-tuned"] * scenario.moves]
-    return [agent, *tuned_ones, "mmq", "mmq-random", "max-sinr", "max-rssi", "random"]
+    return [agent, rule, *tuned_ones, "mmq", "mmq-random", "max-sinr", "max-rssi", "random"]
 
 
 def tuned(entrant: Entrant, scenario: Scenario) -> Entrant:

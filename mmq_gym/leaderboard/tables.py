@@ -1,99 +1,116 @@
-"""The leaderboard's tables."""
+"""The results page's tables and sentences."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from mmq_gym.baselines import BASELINES
 from mmq_gym.evaluation.results import Results
-from mmq_gym.leaderboard.boards import Board
-from mmq_gym.leaderboard.rivals import DIRECT_PPO, MLP, PPO_ALONE
-from mmq_gym.results.metrics import METRICS
+from mmq_gym.leaderboard.boards import LOADS
 from mmq_gym.results.tables import Table
 
-_SHOWN = ("sum_rate_bps", "load_difference", "p5_rate_bps", "geometric_mean_rate_bps", "handovers")
-_STATIC = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned", "a3-tuned")
-_GEOMETRIC = "geometric_mean_rate_bps"
+_FULL_BUFFERS = ("reward", "sum_rate_bps", "load_difference", "p5_rate_bps")
+_TRAFFIC = ("mean_delay_s", "p95_delay_s", "upt_mean_bps", "upt_p5_bps", "dropped_share")
+_BEST_RULES = 3
 
 
-def ranking(board: Board) -> Table:
-    """Every policy, ordered by its paired difference in reward."""
-    results, rows = board.results, []
-    for label in sorted(results.records, key=lambda label: -results.gain(label).mean):
-        rows.append(
-            [
-                f"**{label}**" if label == board.agent else results.row_name(label),
-                results.estimate(label).text(digits=3),
-                "–" if label == results.reference else results.gain(label).text(0.01, 1, "+"),
-                results.gap(label).text(0.01, 1),
-                *(results.estimate(label, key).text(*METRICS[key][1:]) for key in _SHOWN),
-                f"{float(f'{1e6 * board.decision_s[label]:.2g}'):,g}",
-            ]
-        )
-    header = ["policy", "reward", f"against {results.reference}, %", "gap to the bound, %"]
-    return Table("", [*header, *(METRICS[key].label for key in _SHOWN), "µs a decision"], rows)
+def _by_reward(results: Results, labels: Sequence[str]) -> list[str]:
+    return sorted(labels, key=lambda label: -results.gain(label).mean)
 
 
-def baseline_wins(board: Board) -> str:
-    """A sentence on the baselines whose paired interval lies above the agent."""
-    results, clauses = board.results, []
-    for metric, name in (("reward", "reward"), ("p5_rate_bps", "5th-percentile rate")):
-        ahead = [b for b in BASELINES if results.difference(b, metric, board.agent).low > 0]
-        clauses.append(f"in {name}, {', '.join(ahead) or 'none'}")
-    return f"Baselines ahead of `{board.agent}`: {'; '.join(clauses)}."
+def leading(results: Results, agent: str) -> Results:
+    """The agent, the best form of the best few rules, and those that readers look for."""
+    rules = _by_reward(results, [k for k in results.records if k in BASELINES and k != "planner"])
+    best_forms = {rule.removesuffix("-tuned"): rule for rule in reversed(rules)}
+    usual = ["max-sinr-tuned" if results.has_traffic else "max-sinr", "mmq-tuned", "planner"]
+    best = [rule for rule in rules if rule in best_forms.values()][:_BEST_RULES]
+    shown = [k for k in dict.fromkeys([agent, *best, *usual]) if k in results.records]
+    return replace(results, records={k: results.records[k] for k in _by_reward(results, shown)})
 
 
-def training(boards: dict[str, Board]) -> Table:
-    """The spread over training seeds, and what the other ways to train reach."""
-    rows = []
-    for name, board in boards.items():
-        results = board.results
-        seeds = [label for label in results.curves if label.startswith(f"{board.agent}, seed")]
-        others = [label for label in (MLP, PPO_ALONE, DIRECT_PPO) if label in results.curves]
-        for label in (board.agent, *seeds, *others) if seeds else ():
-            last = results.curves[label][-1]
-            figures = [f"{last['steps']:,}", f"{last['seconds']:.0f}"]
-            figures.append(results.gain(label).text(0.01, 1, "+"))
-            figures.append(results.estimate(label, "p5_rate_bps").text(1e6))
-            rows.append([name, label + ", seed 0" * (label == board.agent), *figures])
-    header = ["scenario", "run", "env steps", "seconds", "against mmq-tuned, %"]
-    return Table("", [*header, METRICS["p5_rate_bps"].label], rows)
+def _cell(results: Results, label: str, metric: str) -> str:
+    return results.estimate(label, metric).text(*results.style(metric)[1:])
 
 
-def other_sizes(by_size: dict[str, Results]) -> Table:
+def ranking(results: Results, agent: str) -> Table:
+    results = leading(results, agent)
+    first, *rest = _TRAFFIC if results.has_traffic else _FULL_BUFFERS
     rows = [
         [
-            size,
-            *(results.estimate(label).text(digits=3) for label in results.records),
-            results.gain("paper").text(0.01, 1, "+"),
-            *(results.estimate(label, "p5_rate_bps").text(1e6, 3) for label in results.records),
+            f"**{label}** (agent)" if label == agent else results.row_name(label),
+            _cell(results, label, first),
+            "–" if label == results.reference else results.gain(label, first).text(0.01, 1, "+"),
+            *(_cell(results, label, metric) for metric in rest),
         ]
-        for size, results in by_size.items()
+        for label in results.records
     ]
-    header = ["UEs, stations", "paper", "mmq-tuned", "difference, %"]
-    return Table("", [*header, "paper: 5th percentile, Mbit/s", "mmq-tuned: the same"], rows)
+    labels = [results.style(metric).label for metric in (first, *rest)]
+    return Table("", ["policy", labels[0], "against the best rule, %", *labels[1:]], rows)
 
 
-def headlines(boards: dict[str, Board], known: Results) -> Table:
-    paper, fair = boards["paper"], boards["paper-fair"].results
+def verdict(results: Results, agent: str) -> str:
+    """Who wins, and by how much, in a few sentences."""
+    metric, name = ("mean_delay_s", "mean delay") if results.has_traffic else ("reward", "reward")
+    lead, best = results.difference(agent), f"the best rule, `{results.reference}`"
+    outcome = f"The agent beats {best}" if lead.low > 0 else f"The agent is level with {best}"
+    outcome = f"**T{best[1:]}, beats the agent**" if lead.high < 0 else outcome
+    parts = [
+        f"{outcome}: the agent's {name} differs by {results.gain(agent, metric).percent('+')}."
+    ]
+    others = [label for label in results.curves if label.startswith(f"{agent}, ")]
+    figures = [
+        f"{k.partition(', ')[2]} gives {results.gain(k, metric).percent('+')}"
+        for k in others
+        if results.curves[k] != results.curves[agent]
+    ]
+    if figures:
+        parts.append(f"Trained again, {'; '.join(figures)}.")
+    if "planner" in results.records:
+        parts.append(f"Against the planner it is {results.gain(agent, to='planner').percent('+')}.")
+    if len(results.bounds):
+        gap = results.gap(agent).percent()
+        parts.append(f"Its gap to the bound is {gap}, on {len(results.bounds)} episodes.")
+    return " ".join(parts)
+
+
+def loads(played: Mapping[str, Results]) -> Table:
+    """Every baseline at three loads."""
+    columns = [played[name] for name in LOADS]
+    labels = [k for k in columns[1].records if all(k in results.records for results in columns)]
     rows = [
-        _gain_row(paper.results, "paper", "mmq-tuned"),
-        _gain_row(paper.results, "paper", "planner"),
+        [label, *(_cell(r, label, k) for r in columns for k in ("mean_delay_s", "upt_p5_bps"))]
+        for label in _by_reward(columns[1], labels)
+    ]
+    header = [f"{hz:g}: {what}" for hz in LOADS.values() for what in ("delay, ms", "5% Mbit/s")]
+    return Table("", ["policy", *header], rows)
+
+
+def quota_verdict(played: Mapping[str, Results]) -> str:
+    """Whether tuning chose a minimum quota for a fixed rule, and for one that follows the load."""
+
+    def helps(rule: str) -> str:
+        tuned = [played[name].tuned[rule] for name in LOADS]
+        count = sum(any(v > -1 for k, v in each.items() if k.endswith("quota")) for each in tuned)
+        return f"at {count} of the {len(LOADS)} loads"
+
+    fair, free = (played["traffic"].estimate(k, "mean_delay_s").mean for k in ("mmq", "mmq-tuned"))
+    return (
+        f"**Do minimum quotas help?** Tuning keeps one {helps('mmq-tuned')} for the fixed rule "
+        f"`mmq-tuned`, and {helps('load-aware-tuned')} for `load-aware-tuned`, which follows the "
+        f"load. With the paper's quota, `mmq` has {fair / free:.1f}× the delay of `mmq-tuned`."
+    )
+
+
+def transfers(played: Mapping[str, Results]) -> Table:
+    metrics = ("mean_delay_s", "upt_p5_bps")
+    rows = [
         [
-            "`planner`'s time a decision over `paper`'s",
-            f"{paper.decision_s['planner'] / paper.decision_s['paper']:,.0f}×",
-        ],
+            name,
+            str(results.episodes),
+            results.reference,
+            *(_cell(results, "traffic", metric) for metric in metrics),
+            *(results.gain("traffic", metric).text(0.01, 1, "+") for metric in metrics),
+        ]
+        for name, results in played.items()
     ]
-    for name in ("urban", "hotspot"):
-        results = boards[name].results
-        best = max(_STATIC, key=lambda label: results.estimate(label).mean)
-        rows.append(_gain_row(results, name, best, ", the best tuned baseline"))
-    for other in ("proportional-fair", "max-sinr-tuned"):
-        gain = fair.gain("paper-fair", _GEOMETRIC, other)
-        rows.append([f"`paper-fair` against `{other}`: geometric-mean rate", gain.percent("+")])
-    gap = known.gap("planner").percent()
-    rows.append(["`planner`'s gap to the bound, with known LoS probabilities", gap])
-    return Table("", ["comparison", "result"], rows)
-
-
-def _gain_row(results: Results, label: str, other: str, note: str = "") -> list[str]:
-    return [
-        f"`{label}` against `{other}`{note}: reward",
-        results.gain(label, to=other).percent("+"),
-    ]
+    header = ["case", "episodes", "best rule", "agent's delay, ms", "its 5% Mbit/s"]
+    return Table("", [*header, "delay against the rule, %", "5% throughput, likewise"], rows)
