@@ -25,6 +25,8 @@ from mmq_gym.scenarios.fields import (
 )
 
 PathLoss = Literal["log-distance", "umi", "uma"] | Callable[..., Any]
+# The models that depend on the carrier and have a LoS state, with the usual height of their masts.
+MAST_HEIGHT_M = {"umi": 10.0, "uma": 25.0}
 LinkRate = Literal["shannon", "attenuated", "cqi"]
 Antenna = Literal["omni", "sector", "beams"]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.errors import InputError, warn
+from mmq_gym.scenarios.radio_settings import MAST_HEIGHT_M
 from mmq_gym.scenarios.setting_errors import SettingError
 from mmq_gym.scenarios.settings import MAX_LINKS, MAX_STATIONS_PER_BAND, MAX_UES
 from mmq_gym.scenarios.stations import BANDS, path_loss_name
@@ -47,7 +48,7 @@ def check_models(s: Any) -> None:
 def _warn_of_carriers(s: Any) -> None:
     cells = s.stations
     models = [path_loss_name(s, "mmw" if is_mmw else "muw") for is_mmw in (True, False)]
-    used = np.where(cells.is_mmw, *(model in ("umi", "uma") for model in models)) | bool(
+    used = np.where(cells.is_mmw, *(model in MAST_HEIGHT_M for model in models)) | bool(
         s.indoor_share
     )
     for n in np.flatnonzero(used & (cells.bandwidth_hz >= cells.carrier_hz))[:1]:

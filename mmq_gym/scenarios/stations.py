@@ -11,12 +11,12 @@ from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.errors import warn
 from mmq_gym.scenarios import hexagons
 from mmq_gym.scenarios.layout import Layout
+from mmq_gym.scenarios.radio_settings import MAST_HEIGHT_M
 from mmq_gym.scenarios.setting_errors import SettingError
 from mmq_gym.scenarios.settings import Settings
 
 BANDS = ("mmw", "muw")
 
-_USUAL_HEIGHT_M = {"umi": 10.0, "uma": 25.0}
 _COLUMNS = ("power_dbm", "bandwidth_hz", "carrier_hz", "height_m", "azimuth_deg", "tilt_deg")
 
 
@@ -150,7 +150,7 @@ def _band_cells(
 def _from_settings(s: Settings, band: str, column: str, count: int) -> Floats:
     value = getattr(s, f"{band}_{column}")
     if value is None:
-        value = _USUAL_HEIGHT_M.get(path_loss_name(s, band), s.ue_height_m)
+        value = MAST_HEIGHT_M.get(path_loss_name(s, band), s.ue_height_m)
     return _spread(f"{band}_{column}", value, count)
 
 

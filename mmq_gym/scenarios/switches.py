@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from mmq_gym.errors import warn
+from mmq_gym.scenarios.radio_settings import MAST_HEIGHT_M
 from mmq_gym.scenarios.settings import Settings
 from mmq_gym.scenarios.stations import BANDS, path_loss_name
 
@@ -35,7 +36,7 @@ def _models(s: Any) -> dict[str, str]:
 
 def _radio(s: Any) -> Iterator[Switch]:
     models, antennas = _models(s), set(s.stations.antenna)
-    urban, grid = {"umi", "uma"} & set(models.values()), s.hex_rings is not None
+    urban, grid = MAST_HEIGHT_M.keys() & set(models.values()), s.hex_rings is not None
     by_slot, shadowed = models.get("mmw") in ("log-distance", "own"), s.map is None
     drawn = s.users is None and s.tracks is None
     yield "hex_band site_distance_m wrap_around min_distance_m", grid, "hex_rings"
@@ -56,6 +57,7 @@ def _radio(s: Any) -> Iterator[Switch]:
     yield "los_smoothing sweep_frames", s.los_estimator != "known", "an estimated LoS"
     changes = by_slot or s.blockage or (shadowed and (s.moves or s.los_estimator == "paper"))
     yield "los_smoothing sweep_frames", changes, "mmW links whose state changes"
+    yield "los_estimator", shadowed or s.blockage, "blockage, since a map has one loss for a link"
     raised = any(getattr(s, f"{band}_height_m") is not None for band in models)
     by_height = raised or urban or antennas != {"omni"} or "own" in models.values()
     by_height = by_height or s.indoor_share or "height_m" in s.layout.station_columns
@@ -77,7 +79,7 @@ def _band(s: Any, band: str) -> Iterator[Switch]:
         (s.stations.antenna[cells] != "omni").any(),
         "a directed antenna",
     )
-    used = model in ("umi", "uma") or s.indoor_share or len(set(s.stations.carrier[cells])) > 1
+    used = model in MAST_HEIGHT_M or s.indoor_share or len(set(s.stations.carrier[cells])) > 1
     yield named("carrier_hz"), used, '"umi", "uma", indoor UEs, or a list of several carriers'
     traced = s.map is not None and s.map.carrier_hz is not None
     yield named("carrier_hz"), not traced, "a radio map that does not give its carriers"
