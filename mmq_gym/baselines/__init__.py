@@ -8,6 +8,8 @@ from mmq_gym.baselines.direct import A3, OptimalUtility, ProportionalFair
 from mmq_gym.baselines.greedy import Greedy
 from mmq_gym.baselines.load_rules import LoadAware, Mlb
 from mmq_gym.baselines.planner import Planner
+from mmq_gym.baselines.prices import MmqPriced
+from mmq_gym.baselines.reserve import Reserve
 from mmq_gym.baselines.static import MaxRssi, MaxSinr, Mmq, MmqRandom, PerBand, Random
 from mmq_gym.baselines.tuning_cache import remembered_tuning
 from mmq_gym.envs.policy import Policy
@@ -20,6 +22,7 @@ BASELINES: dict[str, type[Policy]] = {
     "mmq": Mmq,
     "mmq-random": MmqRandom,
     "mmq-tuned": Mmq,
+    "mmq-priced": MmqPriced,
     "max-sinr": MaxSinr,
     "max-sinr-tuned": MaxSinr,
     "max-rssi": MaxRssi,
@@ -37,6 +40,8 @@ BASELINES: dict[str, type[Policy]] = {
     "proportional-fair": ProportionalFair,
     "assignment": Assignment,
     "assignment-tuned": Assignment,
+    "reserve": Reserve,
+    "reserve-tuned": Reserve,
     "planner": Planner,
 }
 

@@ -9,6 +9,7 @@ from mmq_gym.baselines.assignment import Assignment
 from mmq_gym.baselines.direct import A3
 from mmq_gym.baselines.greedy import Greedy
 from mmq_gym.baselines.load_rules import LoadAware, Mlb
+from mmq_gym.baselines.reserve import Reserve
 from mmq_gym.baselines.static import Mmq
 from mmq_gym.envs.actions import level_to_action, top_quotas
 from mmq_gym.envs.policy import Policy
@@ -72,7 +73,10 @@ def _load_rule_axes(policy: type[Policy], traffic: bool) -> list[Axis]:
 
 def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
     if policy is Assignment:
-        return _assignment_axes(scenario)
+        return [*_assignment_axes(scenario), _stay_axis(scenario)]
+    if policy is Reserve:
+        most = scenario.num_ues // max(scenario.num_muw, 1)
+        return [_load_axis("muw_load", most), _stay_axis(scenario)]
     if policy in (LoadAware, Mlb, Greedy):
         return _load_rule_axes(policy, scenario.has_traffic)
     span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
@@ -93,13 +97,17 @@ def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
 
 def _assignment_axes(scenario: Scenario) -> list[Axis]:
     most = -(-scenario.num_ues // scenario.num_mmw) if scenario.num_mmw else 0
+    return [_load_axis("mmw_load", most), Axis("extra_loads", (0, most), (0, 1), 1)]
+
+
+def _load_axis(name: str, most: int) -> Axis:
     marks = np.unique(np.minimum([1, 2, most // 2, most * 3 // 4, most], most))
+    return Axis(name, np.arange(most + 1), tuple(marks.tolist()), max(most // 8, 1))
+
+
+def _stay_axis(scenario: Scenario) -> Axis:
     bonuses = (0,) if scenario.free_handovers else (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
-    return [
-        Axis("mmw_load", np.arange(most + 1), tuple(marks.tolist()), max(most // 8, 1)),
-        Axis("extra_loads", (0, most), (0, 1), 1),
-        Axis("stay_bonus", bonuses, (len(bonuses) // 3,), 1),
-    ]
+    return Axis("stay_bonus", bonuses, (len(bonuses) // 3,), 1)
 
 
 def _bias_axis(name: str, span_db: float, grid_db: tuple[int, ...]) -> Axis:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmq_gym.baselines.assignment import Assignment
+from mmq_gym.baselines.assignment import LoadsFirst
 from mmq_gym.baselines.axes import Axis, axes_of
 from mmq_gym.baselines.direct import A3
 from mmq_gym.baselines.greedy import Greedy
@@ -23,7 +23,7 @@ from mmq_gym.seeds import TUNING_SEED
 # For one candidate, in the grid and in the search: links times frames, and the range of networks.
 _GRID_EFFORT = (200_000, 1, 64)
 _SEARCH_EFFORT = (8_000_000, 8, 512)
-_TRAFFIC_EFFORT = (20_000_000, 1, 64)
+_TRAFFIC_EFFORT = (20_000_000, 4, 64)
 _RULE_EFFORT = (4_000_000, 4, 64)
 _FOLLOW_THE_LOAD = (LoadAware, Mlb, Greedy)
 # A rule that solves a problem in every frame gets this many times less.
@@ -72,7 +72,7 @@ def _scorer(
     policy: type[Policy], scenario: Scenario, axes: list[Axis], frames: int, effort: Point
 ) -> Callable[[Point], float]:
     work, fewest, most = effort
-    if policy is Assignment:
+    if issubclass(policy, LoadsFirst):
         work, most = work // _SOLVER_COST, most // _SOLVER_COST
     size = min(max(work // (frames * scenario.num_ues * scenario.num_stations), fewest), most)
     simulator = Simulator(scenario, size, direct=bool(policy.direct))

@@ -18,8 +18,9 @@ SUBSET = 20
 LOADS = {"lighter load": 6.0, "traffic": 9.0, "heavier load": 11.0}
 
 _TRANSFER_RULES = ("greedy-tuned", "load-aware-tuned", "max-sinr-tuned", "mmq")
-# These give each cell a few UEs and starve the rest, or take no account of queues.
-_FOR_FULL_BUFFERS = ("assignment-tuned",)
+# These are slow, and give a few UEs a cell each. They are played only for the rewards they suit.
+_FOR_SUM_RATE = ("assignment-tuned",)
+_FOR_A_FLOOR = ("reserve", "reserve-tuned")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,11 @@ def play_board(
 ) -> Results:
     """The reference of the results is the baseline with the highest reward, the planner apart."""
     scenario, episodes = board.scenario, max(round(episodes * board.share), 2)
-    skipped = ("planner", *_FOR_FULL_BUFFERS * scenario.has_traffic)
+    skipped = (
+        "planner",
+        *_FOR_SUM_RATE * scenario.has_traffic,
+        *_FOR_A_FLOOR * (not scenario.floor_weight),
+    )
     rules = _TRANSFER_RULES if board.brief else [rule for rule in BASELINES if rule not in skipped]
     policies: dict[str, object] = {board.agent: board.agent, **rivals} | {r: r for r in rules}
     if board.home and not board.brief:

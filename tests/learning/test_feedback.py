@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from mmq_gym.learning.archives import part
 from support import QUICK_TRAINING, SMALL, started
 
 from mmq_gym import load_agent, load_scenario, train
@@ -12,7 +13,6 @@ from mmq_gym.baselines.prices import MmqPriced
 from mmq_gym.envs.observations import FEATURES, WIDTH
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.learning.agent_files import SavedAgent
-from mmq_gym.learning.archives import part
 from mmq_gym.learning.checkpoints import Checkpoint
 from mmq_gym.learning.networks import QuotaActor
 
