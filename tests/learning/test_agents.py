@@ -57,7 +57,8 @@ def test_an_agent_of_format_1_acts_as_it_did_when_it_was_saved():
     rows = np.sin(np.arange(66, dtype=np.float32)).reshape(3, 22) * 0.1 + 0.3
     rows[:, 0] = 1, 1, 0
     then = [-0.670761, -0.810951, 0.915091, 0.011216, 0.031448, 0.099727]
-    assert read_agent("urban").actions(rows.reshape(1, -1), 3)[0] == pytest.approx(then, abs=1e-5)
+    saved = read_agent(ROOT / "tests/learning/urban-format-1.npz")
+    assert saved.actions(rows.reshape(1, -1), 3)[0] == pytest.approx(then, abs=1e-5)
 
 
 def test_a_shipped_agent_runs_on_the_wider_rows_of_traffic():
