@@ -9,8 +9,8 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 
 demo: .venv/has-train
 	$(BIN)/mmq-gym train $(RUN) --scenario paper-floor
-	$(BIN)/mmq-gym evaluate $(RUN) mmq-tuned max-sinr-tuned max-rssi-tuned mmq mmq-random \
-		max-sinr max-rssi random --bound-episodes 20 --out $(RUN)/evaluation
+	$(BIN)/mmq-gym evaluate $(RUN) --scenario $(RUN) reserve mmq-tuned max-sinr-tuned mmq max-sinr \
+		--reference max-sinr --out $(RUN)/evaluation
 
 test: install
 	$(BIN)/python -m pytest -n 2

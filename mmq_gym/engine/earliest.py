@@ -27,4 +27,4 @@ def set_time(times: Floats, tree: Ints, count: int, slot: int, time: float) -> N
 @inlined
 def earliest(tree: Ints) -> int:
     """The slot with the least time."""
-    return np.int64(tree[1])
+    return int(tree[1])

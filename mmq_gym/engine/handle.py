@@ -86,7 +86,7 @@ class _PythonHandle:
         for name, (dtype, axes) in schema.fields.items():
             shape = [numbers[axis] for axis in axes]
             size = math.prod(shape) * np.dtype(dtype).itemsize
-            memory = (ctypes.c_char * size).from_address(numbers[name])
+            memory: Any = (ctypes.c_char * size).from_address(numbers[name])
             setattr(self, name, np.frombuffer(memory, dtype).reshape(shape)[()])
 
 

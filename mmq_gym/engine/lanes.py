@@ -165,7 +165,7 @@ def _select(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(lambda mask, *kinds: _spread_type(*kinds) if mask == MASK else common(kinds), _select)
 def where(mask: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
-    return np.where(mask, chosen, otherwise)[()]
+    return np.asarray(np.where(mask, chosen, otherwise))[()]
 
 
 def _count(context: Any, builder: Any, signature: Any, values: Any) -> Any:

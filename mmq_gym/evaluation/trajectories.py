@@ -74,7 +74,8 @@ class Trajectories:
             raise InputError(f"{path} does not exist; check the path")
         header, arrays = read_archive(path, "trajectories", FORMAT_VERSION, way_out)
         try:
-            fields = {key: header[key] for key in _HEADER} | {key: arrays[key] for key in _ARRAYS}
+            fields: dict[str, Any] = {key: header[key] for key in _HEADER}
+            fields |= {key: arrays[key] for key in _ARRAYS}
         except KeyError as error:
             raise InputError(f"{path} has no {error}; {way_out}") from None
         return Trajectories(**fields, infos=part(arrays, "infos/"))

@@ -1,5 +1,7 @@
 """Whether agents come to rest in a world where nothing changes."""
 
+import numpy as np
+
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.learning.agents import load_agent
 from mmq_gym.results.statistics import Estimate, mean_interval
@@ -25,4 +27,4 @@ def late_handovers(agent: str, scenario: Scenario, episodes: int) -> Estimate:
     for _ in range(SETTLING_FRAMES + COUNTED_FRAMES):
         observations = simulator.step(policy.act(observations))
         counts.append(simulator["outcome"]["handovers"].copy())
-    return mean_interval(sum(counts[SETTLING_FRAMES:]) / COUNTED_FRAMES)
+    return mean_interval(np.mean(counts[SETTLING_FRAMES:], axis=0))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -59,7 +60,7 @@ def write_page(folder: Path, planned: Mapping[str, Board], played: Mapping[str, 
     for name, board in homes.items():
         shown = tables.leading(played[name], board.agent)
         metrics = ("upt_p5_bps", "mean_delay_s") if shown.has_traffic else ("p5_rate_bps", "reward")
-        figure = trade(shown, *metrics).figure
+        figure: Any = trade(shown, *metrics).figure
         figure.set_figheight(2.8)
         write_atomically(folder / "images" / f"results-{name}.png", image_bytes(figure))
     rows = [

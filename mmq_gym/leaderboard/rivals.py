@@ -14,7 +14,9 @@ OTHER_SEEDS = (1, 2)
 
 def rival_runs(agent: str, scenario: Scenario, folder: Path, ray: str | None) -> dict[str, Path]:
     """The runs by label: the agent's other seeds, and the same without looking ahead if it does."""
-    recipe = read_agent(agent).origin["settings"]
+    origin = read_agent(agent).origin
+    recipe = origin["settings"]
+    scenario = scenario.replace(balance_weight=origin["scenario"]["balance_weight"])
 
     def finished(name: str, **changes: Any) -> Path:
         if (folder / name / RUN_FILE).exists():

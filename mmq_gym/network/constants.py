@@ -123,7 +123,7 @@ def _area(s: Scenario) -> dict[str, Any]:
     grid, west_m, south_m = s.map, 0.0, 0.0
     if grid:
         west_m, _, south_m, _ = grid.extent_m
-    values = {
+    values: dict[tuple[str, str], Any] = {
         ("area", "wraps"): (
             state.STREETS if grid else state.DISC if s.hex_rings is None else state.HEXAGON,
             s.wraps,

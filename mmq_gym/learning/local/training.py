@@ -84,7 +84,7 @@ def train_local(
         load_arrays(model, optimizers_of(model), before)
         model.learn(math.ceil(steps / frames_a_step))
     else:
-        torch.nn.init.zeros_(model.policy.action_net.weight)
+        model.policy.action_net.get_parameter("weight").data.zero_()
     arrays = model_arrays(model, optimizers_of(model)) | {f"fixed/{k}": v for k, v in fixed.items()}
     return arrays, model, round(model.num_timesteps * frames_a_step)
 
@@ -98,7 +98,7 @@ def _start(scenario: Scenario) -> dict[str, Floats]:
     """The tuned rule, and the centre and spread of each signal under it."""
     tuned = baselines.settings_for("load-aware-tuned", scenario)
     rule = np.array([tuned[name] for name in RULE], np.float32)
-    plain = {"rule": rule, "signal_centre": np.zeros(GAINS), "signal_spread": np.ones(GAINS)}
+    plain: Any = {"rule": rule, "signal_centre": np.zeros(GAINS), "signal_spread": np.ones(GAINS)}
     simulator, seen = Simulator(scenario, 4), []
     observations = simulator.reset(TUNING_SEED)
     for _ in range(min(scenario.episode_frames, 200)):
