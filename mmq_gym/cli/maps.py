@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mmq_gym.cli.options import OverwriteOption
+from mmq_gym.cli.options import OverwriteOption, whole
 from mmq_gym.errors import InputError
 from mmq_gym.files import refuse_overwrite, require_writable, write_atomically
 
@@ -41,8 +41,8 @@ def trace(
     origin: Annotated[
         _Pair, _option("The scene's (0, 0), for a site list in degrees.", metavar="LAT LON")
     ] = None,
-    muw_sites: Annotated[int | None, _option("Rooftop sites to place.", 7)] = None,
-    mmw_sites: Annotated[int | None, _option("Street sites to place.", 10)] = None,
+    muw_sites: Annotated[int | None, whole("Rooftop sites to place.  [default: 7]")] = None,
+    mmw_sites: Annotated[int | None, whole("Street sites to place.  [default: 10]")] = None,
     muw_ghz: Annotated[float | None, _option("The carrier of the µW sites.", 3.5)] = None,
     mmw_ghz: Annotated[float | None, _option("The carrier of the mmW sites.", 28)] = None,
     centre: Annotated[
@@ -54,9 +54,9 @@ def trace(
     cell_m: Annotated[float | None, _option("The side of a cell.", 3)] = None,
     height_m: Annotated[float | None, _option("The height of the UEs.", 1.5)] = None,
     rays: Annotated[
-        float | None, _option("Rays from each site; more leave fewer holes.", "1e7")
+        int | None, whole("Rays from each site; more leave fewer holes.  [default: 1e7]")
     ] = None,
-    depth: Annotated[int | None, _option("The most bounces of a ray.", 5)] = None,
+    depth: Annotated[int | None, whole("The most bounces of a ray.  [default: 5]")] = None,
     scattering: Annotated[
         float | None, _option("The scattering coefficient of materials that have none.", 0.3)
     ] = None,
@@ -88,7 +88,7 @@ def import_folders(
     cell_m: Annotated[
         float | None, _option("Average the users in cells of this side; by default one user each.")
     ] = None,
-    rx_set: Annotated[int | None, _option("Take only the set of users with this number.")] = None,
+    rx_set: Annotated[int | None, whole("Take only the set of users with this number.")] = None,
     credit: _Credit = None,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -109,7 +109,7 @@ def show(
     out: Annotated[
         Path | None, typer.Option(help="The .png or .pdf to write; by default named after the map.")
     ] = None,
-    site: Annotated[int | None, typer.Option(help="Draw only the site with this number.")] = None,
+    site: Annotated[int | None, whole("Draw only the site with this number.")] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Say what a map covers, and draw it."""

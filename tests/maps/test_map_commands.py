@@ -35,6 +35,18 @@ def test_a_trace_reports_and_its_recorded_command_repeats_it(blocks):
     assert RadioMap.load("again.npz") == traced
 
 
+@pytest.mark.parametrize(
+    "option",
+    ["trace --muw-sites", "trace --rays", "trace --depth", "import --rx-set", "show --site"],
+)
+def test_a_count_may_have_an_exponent_but_no_fraction(option):
+    name, flag = option.split()
+    command = typer.main.get_command(app).commands[name]
+    given = command.make_context(name, ["any", flag, "1e1"]).params
+    assert repr(given[flag[2:].replace("-", "_")]) == "10"
+    assert "not a whole number" in run(f"{option} 2.5 any").stderr
+
+
 def test_the_help_has_every_setting_with_its_default():
     options = {each.name: each for each in typer.main.get_command(app).commands["trace"].params}
     for name, field in TraceSettings.model_fields.items():
