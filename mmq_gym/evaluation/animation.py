@@ -23,6 +23,7 @@ from mmq_gym.scenarios import Scenario
 MAX_PICTURES = 1000
 
 _COLOURS = 48
+_EXACT_COLOURS = 2  # the ground, and any buildings
 _PICTURE_MS = 100
 
 
@@ -49,13 +50,22 @@ def write_gif(
         for panel, now in zip(panels, moment, strict=True):
             panel.show(now)
         # One palette and no dithering: pixels that do not change then cost nothing.
-        picture, palette = Image.fromarray(pixels(figure)), pictures[0] if pictures else None
-        method = Image.Quantize.MAXCOVERAGE
-        pictures.append(picture.quantize(_COLOURS, method, 0, palette, Image.Dither.NONE))
+        picture = Image.fromarray(pixels(figure))
+        palette = pictures[0] if pictures else _palette(picture)
+        pictures.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
     out = io.BytesIO()
     first, *rest = pictures
     first.save(out, "GIF", save_all=True, append_images=rest, duration=_PICTURE_MS, loop=0)
     write_atomically(path, out.getvalue())
+
+
+def _palette(picture: Image.Image) -> Image.Image:
+    """Colours that span the picture's, and its commonest exactly, so that no area is tinted."""
+    palette = picture.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    counted: Any = picture.getcolors(picture.width * picture.height)
+    exact = [value for _, colour in sorted(counted)[-_EXACT_COLOURS:] for value in colour]
+    palette.putpalette([*exact, *(palette.getpalette() or [])])
+    return palette
 
 
 def _snapshots(entrant: Entrant, scenario: Scenario, seed: int, every: int) -> list[Snapshot]:

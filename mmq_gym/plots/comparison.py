@@ -11,6 +11,7 @@ from mmq_gym.results.comparison import Comparison
 from mmq_gym.results.records import RATE_EDGES_BPS
 
 _POINT: dict[str, Any] = {"linestyle": "", "markersize": 8, "elinewidth": 0.8}
+_CLOUD = 100
 
 
 def _series(results: Comparison) -> list[tuple[str, dict[str, Any]]]:
@@ -43,6 +44,15 @@ def trade(results: Comparison, across: str, up: str = "sum_rate_bps") -> Axes:
     if across.endswith(("_bps", "_s")) and min(lows) > 0 and max(lows) > 30 * min(lows):
         axes.set_xscale("log")
     add_legend(axes)
+    return axes
+
+
+def episode_cloud(results: Comparison, across: str, up: str) -> Axes:
+    """`trade`, over a faint point for each of the first episodes."""
+    axes = trade(results, across, up)
+    for index, label in enumerate(results.records):
+        x, y = (results.samples(label, k)[:_CLOUD] / results.style(k).scale for k in (across, up))
+        axes.plot(x, y, ms=3, mew=0.5, alpha=0.35, zorder=1, **look(index) | {"linestyle": ""})
     return axes
 
 

@@ -89,7 +89,7 @@ class Panel:
         self._failed.set_data(np.flatnonzero(now.down), np.zeros(now.down.sum()))
         status = f"{now.frame * scenario.frame_s:.1f} s, {len(served)} UEs"
         if now.frame:
-            status += f", {now.sum_rate_bps / 1e9:.1f} Gbit/s, reward {now.reward:.2f}"
+            status += f", {now.sum_rate_bps / 1e9:.1f} Gbit/s, reward {now.reward:#.3g}"
         if self._queues:
             queued_mb = now.backlog_bits / 8e6
             self._queues.show(np.bincount(now.serving[served], queued_mb[served], len(now.loads)))

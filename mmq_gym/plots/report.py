@@ -59,8 +59,8 @@ def report_plots(results: Comparison) -> Plots:
         )
         yield (
             "offered-load",
-            "User throughput against offered load; a sweep over file_rate_hz gives curves",
-            trade(results, "offered_bps", "upt_mean_bps"),
+            "Each episode's throughput against its offered load; sweep file_rate_hz for curves",
+            comparison.episode_cloud(results, "offered_bps", "upt_mean_bps"),
         )
     yield "reward", "Paired differences in reward", paired(results)
     if not results.has_traffic:

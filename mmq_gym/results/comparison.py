@@ -132,14 +132,18 @@ class Comparison:
         header += ["gap to the bound, %"] * bool(len(self.bounds))
         rows, digits = [], self.style("reward").digits
         for label in self.records:
-            paired = [
-                self.difference(label).text(1, digits, "+"),
-                self.gain(label).text(0.01, 1, "+"),
-            ]
+            paired = [self.difference(label).text(1, digits, "+"), self._share_text(label)]
             rows.append([self.row_name(label), self.estimate(label).text(1, digits)])
             rows[-1] += ["–", "–"] if label == self.reference else paired
             rows[-1] += [self.gap(label).text(0.01, 1)] if len(self.bounds) else []
         return Table("Reward a frame", header, rows)
+
+    def _share_text(self, label: str) -> str:
+        """The gain in reward, unless the reference may be 0 or the two lie on either side of it."""
+        base = self.estimate(self.reference)
+        if base.low <= 0 <= base.high or base.mean * self.estimate(label).mean < 0:
+            return "–"
+        return self.gain(label).text(0.01, 1, "+")
 
     def metric_table(self, title: str, metrics: tuple[str, ...]) -> Table:
         styles = {key: self.style(key) for key in metrics}

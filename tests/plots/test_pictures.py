@@ -88,6 +88,14 @@ def test_rendering_gives_a_new_image_for_each_frame(settings):
     assert (env.render() != before).any()
 
 
+def test_a_gif_keeps_the_ground_white_and_the_buildings_grey():
+    write_gif(Path("city.gif"), ["mmq"], load_scenario("munich", episode_frames=2), 0, 1)
+    with Image.open("city.gif") as gif:
+        gif.seek(1)
+        commonest = sorted(gif.convert("RGB").getcolors())[-2:]
+    assert [colour for _, colour in commonest] == [(221, 221, 221), (255, 255, 255)]
+
+
 def test_two_policies_stand_side_by_side_in_a_gif():
     scenario = load_scenario(**SMALL)
     write_gif(Path("one.gif"), ["mmq"], scenario, 0, 1)

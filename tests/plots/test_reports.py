@@ -79,6 +79,22 @@ def test_a_small_reward_keeps_three_digits():
     assert results({"a": record(reward=-0.02134)}).tables()[0].rows[0][1] == "-0.0213 ± 0.0000"
 
 
+@pytest.mark.parametrize(
+    ("reference", "own", "share"),
+    [(2, 3, "+50.0 ± 0.0"), (-2, -1, "+50.0 ± 0.0"), (-0.1, 3, "–"), ((-0.1, 0.1, 0.2), 3, "–")],
+)
+def test_no_share_is_given_of_a_reward_around_zero(reference, own, share):
+    made = results({"a": record(reward=reference), "b": record(reward=own)})
+    assert made.tables()[0].rows[1][3] == share
+
+
+def test_one_load_is_plotted_episode_by_episode():
+    varied = {"offered_bps": (1e9, 2e9, 4e9), "upt_mean_bps": (9e6, 7e6, 2e6)}
+    made = results({"a": record(**TRAFFIC | varied)}, traffic="ftp3")
+    (axes,) = [axes for stem, _, axes in report_plots(made) if stem == "offered-load"]
+    np.testing.assert_allclose(axes.lines[-1].get_data(), [[1, 2, 4], [9, 7, 2]])
+
+
 def test_a_sweep_over_load_plots_throughput_against_what_was_offered():
     points = [
         results(
