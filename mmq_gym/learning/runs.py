@@ -143,5 +143,5 @@ def _drive(runs: list[Run], ray: str | None, progress: bool) -> None:
                     logs[run.folder].add_scalar(name, value, checkpoint.steps)
                 logs[run.folder].flush()
                 best = checkpoint.best["reward"]
-                note = f"{row['stage']}: reward {row['reward']:.3f}, best {best:.3f}"
+                note = f"{row['stage']}: reward {row['reward']:#.4g}, best {best:#.4g}"
                 bars.show(str(run.folder), checkpoint.steps, run.settings.total_steps, note)

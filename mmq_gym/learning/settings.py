@@ -22,21 +22,12 @@ GROUP = 8
 # With direct actions and costly handovers, PPO collapses under the usual defaults.
 _GENTLER = {"learning_rate": 2e-3, "rollout_frames": 8, "max_kl": 0.3}
 _LOCAL = {"learning_rate": 4e-3, "noise": 0.15, "gamma": 0.85}
+_WARM_START = ("warm_start_tries", "warm_start_rate", "handover_weight")
 _NOT_LOCAL = (
-    "width",
-    "depth",
-    "feedback",
-    "start",
-    "warm_start_steps",
-    "warm_start_tries",
-    "warm_start_rate",
-    "handover_weight",
-    "sizes",
-    "batch_size",
-    "rollout_frames",
-    "max_kl",
-    "buffer_size",
+    *("width", "depth", "feedback", "start", "warm_start_steps", *_WARM_START, "sizes"),
+    *("batch_size", "rollout_frames", "max_kl", "buffer_size"),
 )
+_NOT_FOR = {"ppo": ("buffer_size",), "sac": ("rollout_frames", "epochs", "max_kl")}
 
 Steps = Annotated[int, Field(ge=0, le=10**11)]
 Rate = Annotated[float, Field(gt=0, le=1)]
@@ -146,6 +137,12 @@ def mixed(scenario: Scenario, settings: TrainSettings) -> list[Scenario]:
     return [load_scenario(entry.pop("scenario", scenario), **entry) for entry in entries]
 
 
+def _warn_if_set(settings: TrainSettings, names: tuple[str, ...], when: str) -> None:
+    for name in names:
+        if getattr(settings, name) not in (TrainSettings.model_fields[name].default, 0):
+            warn(f"{name} has no effect {when}")
+
+
 def _settle_local(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
     for each in (scenario, *mixed(scenario, settings)):
         if each.objective != "delay" or each.preference != "rate":
@@ -155,9 +152,7 @@ def _settle_local(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
             )
     if settings.direct or settings.algorithm != "ppo":
         raise InputError('network="local" is trained by PPO on biases; remove direct and algorithm')
-    for name in _NOT_LOCAL:
-        if getattr(settings, name) not in (TrainSettings.model_fields[name].default, 0):
-            warn(f'{name} has no effect with network="local"')
+    _warn_if_set(settings, _NOT_LOCAL, 'with network="local"')
     unset = {name: value for name, value in _LOCAL.items() if getattr(settings, name) is None}
     return settings.model_copy(update=unset | {"network": "local", "warm_start_steps": 0})
 
@@ -201,6 +196,8 @@ def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
         raise InputError("feedback and start need quota actions; remove them, or direct")
     if settings.start == "mmq-priced" and scenario.preference != "rate":
         raise InputError('start="mmq-priced" needs preference="rate"; remove one of them')
+    _warn_if_set(settings, _NOT_FOR[settings.algorithm], f'with algorithm="{settings.algorithm}"')
+    _warn_if_set(settings, () if warm else _WARM_START, "without a warm start")
     derived = {
         "network": "shared",
         "warm_start_steps": warm,

@@ -1,4 +1,5 @@
 import json
+import runpy
 import signal
 import subprocess
 import sys
@@ -10,10 +11,11 @@ import pytest
 from support import QUICK_TRAINING, SMALL, as_flags
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from mmq_gym import InputError, evaluate, load_scenario, resume, train
+from mmq_gym import InputError, InputWarning, evaluate, load_scenario, resume, train
 from mmq_gym.learning.agent_files import read_agent
 from mmq_gym.learning.checkpoints import Checkpoint
 from mmq_gym.learning.run_folder import Run
+from mmq_gym.learning.settings import settle
 
 SCENARIO = load_scenario(**SMALL)
 KINDS = {
@@ -173,3 +175,24 @@ def test_wrong_settings_are_named_before_anything_is_written(settings, message):
     with pytest.raises(InputError, match=message):
         train("run", **settings)
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"buffer_size": 96}, 'buffer_size has no effect with algorithm="ppo"'),
+        ({"algorithm": "sac", "epochs": 3}, 'epochs has no effect with algorithm="sac"'),
+        ({"warm_start_steps": 0, "warm_start_rate": 0.1}, "no effect without a warm start"),
+    ],
+)
+def test_a_setting_of_a_stage_that_is_off_is_warned_of(settings, message):
+    with pytest.warns(InputWarning, match=message):
+        settle(SCENARIO, settings)
+
+
+def test_a_run_started_by_python_m_records_a_command_that_can_be_typed(monkeypatch):
+    words = ["train", "run", *as_flags(SMALL | {"steps": 0, "warm_start_steps": 0})]
+    monkeypatch.setattr(sys, "argv", ["", *words])
+    with pytest.raises(SystemExit, match=r"^0$"):
+        runpy.run_module("mmq_gym", run_name="__main__", alter_sys=True)
+    assert read_agent("run").origin["command"] == " ".join(["mmq-gym", *words])
