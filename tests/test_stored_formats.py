@@ -4,6 +4,7 @@ tests/stored has a folder for each release, with samples of the formats that it 
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -66,6 +67,28 @@ def test_a_stored_agent_and_scenario_give_the_stored_results(scenario):
     now = evaluate({"run": "1/run", "mmq": "mmq"}, scenario, episodes=3)
     for label in ("run", "mmq"):
         assert now.samples(label) == pytest.approx(then.samples(label), rel=1e-4)
+
+
+def test_a_stored_scenario_with_sectors_gaps_and_traffic_gives_the_stored_results():
+    then, scenario = Results.load("2/cells"), load_scenario("2/cells/scenario.toml")
+    assert scenario.stations.site.tolist() == [0, 0, 1, 1, 1, 1]
+    assert sorted(scenario.stations.azimuth_deg) == [0, 0, 20, 120, 200, 240]
+    assert np.flatnonzero(scenario.layout.tracks.gap_after).tolist() == [1]
+    now = evaluate([*then.records], scenario, episodes=3)
+    assert now.scenario_hash == then.scenario_hash
+    for label, record in then.records.items():
+        for metric, values in record.metrics.items():
+            np.testing.assert_allclose(now.samples(label, metric), values, rtol=1e-3)
+
+
+def test_no_sample_or_shipped_file_names_a_folder_of_the_machine_that_wrote_it():
+    paths = [*filter(Path.is_file, STORED.rglob("*")), *ROOT.glob("mmq_gym/**/*.npz")]
+    assert len(paths) > 30
+    for path in paths:
+        text = (
+            np.load(path)["header.json"].tobytes() if path.suffix == ".npz" else path.read_bytes()
+        )
+        assert not re.search(rb"""[\s"'=](/\w+/|[A-Z]:\\)""", text), path
 
 
 def test_a_stored_run_resumes_with_its_settings():

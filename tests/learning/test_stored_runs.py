@@ -11,6 +11,7 @@ from support import ROOT
 from mmq_gym import load_agent, load_scenario, resume
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.learning.agent_files import read_agent
+from mmq_gym.learning.checkpoints import Checkpoint
 from mmq_gym.learning.settings import read_settings
 from mmq_gym.seeds import VALIDATION_SEED
 
@@ -22,10 +23,11 @@ STORED = ROOT / "tests/stored"
     [
         (STORED / "1/run", STORED / "1/run/scenario.toml"),
         (STORED / "2/run", STORED / "2/run/scenario.toml"),
+        (STORED / "2/local-run", STORED / "2/local-run/scenario.toml"),
         ("paper", "paper"),
         ("paper-fair", load_scenario(objective="proportional-fair")),
     ],
-    ids=["1", "2", "paper", "paper-fair"],
+    ids=["1", "2", "2-local", "paper", "paper-fair"],
 )
 def test_an_agent_earns_the_reward_that_its_file_records(source, scenario):
     origin = read_agent(source).origin
@@ -46,3 +48,16 @@ def test_a_stored_run_resumes_with_the_feedback_that_it_had(version, feedback):
     assert (record["format_version"], record["settings"]["feedback"]) == (2, feedback)
     assert read_settings(STORED / version / "training.toml")["feedback"] == feedback
     assert ("trim.head.weight" in read_agent("run").weights) == (feedback == "settling")
+
+
+def test_a_stored_local_run_resumes_from_its_gains_and_keeps_its_rule():
+    stored = shutil.copytree(STORED / "2/local-run", Path("run")) / "checkpoint.npz"
+    then, settings = Checkpoint.read(stored), read_agent("run").origin["settings"]
+    resume("run", steps=480)
+    now = Checkpoint.read(stored)
+    assert (now.curve[:-1], now.steps) == (then.curve, 480)
+    assert (settings | {"steps": 480}).items() <= read_agent("run").origin["settings"].items()
+    assert then.arrays.keys() <= now.arrays.keys()
+    np.testing.assert_equal(now.arrays["fixed/rule"], then.arrays["fixed/rule"])
+    before, after = (each.arrays["policy/action_net.weight"] for each in (then, now))
+    assert 0 < np.linalg.norm(after - before) < np.linalg.norm(before)
