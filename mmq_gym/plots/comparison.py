@@ -11,7 +11,8 @@ from mmq_gym.results.comparison import Comparison
 from mmq_gym.results.records import RATE_EDGES_BPS
 
 _POINT: dict[str, Any] = {"linestyle": "", "markersize": 8, "elinewidth": 0.8}
-_CLOUD = 100
+_FAINT: dict[str, Any] = {"linestyle": "", "ms": 3, "mew": 0.5, "alpha": 0.35, "zorder": 1}
+_CLOUD = 100  # episodes
 
 
 def _series(results: Comparison) -> list[tuple[str, dict[str, Any]]]:
@@ -52,7 +53,7 @@ def episode_cloud(results: Comparison, across: str, up: str) -> Axes:
     axes = trade(results, across, up)
     for index, label in enumerate(results.records):
         x, y = (results.samples(label, k)[:_CLOUD] / results.style(k).scale for k in (across, up))
-        axes.plot(x, y, ms=3, mew=0.5, alpha=0.35, zorder=1, **look(index) | {"linestyle": ""})
+        axes.plot(x, y, **look(index) | _FAINT)
     return axes
 
 
