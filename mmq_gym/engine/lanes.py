@@ -100,12 +100,12 @@ def from_bits(x: Lanes) -> Lanes:
 
 @_alike(lambda builder, dtype, a, b: builder.select(compare(builder, dtype, ">", a, b), a, b))
 def maximum(a: Lanes, b: Lanes) -> Lanes:
-    return np.where(a > b, a, b)[()]
+    return where(a > b, a, b)
 
 
 @_alike(lambda builder, dtype, a, b: builder.select(compare(builder, dtype, "<", a, b), a, b))
 def minimum(a: Lanes, b: Lanes) -> Lanes:
-    return np.where(a < b, a, b)[()]
+    return where(a < b, a, b)
 
 
 @_alike(lambda builder, _, x: llvm_call(builder, "sqrt", [x]))

@@ -12,7 +12,6 @@ from mmq_gym.data.rows import Rows
 from mmq_gym.files import csv_text
 from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout
 from mmq_gym.scenarios.scenario import Scenario
-from mmq_gym.scenarios.switches import idle_settings
 from mmq_gym.scenarios.toml_files import scenario_text
 
 
@@ -40,11 +39,9 @@ def _plain(value: Any) -> Any:
 def scenario_files(scenario: Scenario, stem: str, title: str) -> dict[str, str | bytes]:
     """The contents of `stem`.toml and of its CSV files and radio map, by file name.
 
-    The CSV files hold the rows in use, in metres. Settings that are functions, or that have no
-    effect, are left out.
-
+    The CSV files hold the rows in use, in metres. Settings that are functions are left out.
     """
-    skipped = (*FILE_SETTINGS, *function_names(scenario), *idle_settings(scenario))
+    skipped = (*FILE_SETTINGS, *function_names(scenario))
     given = {name: value for name, value in scenario.given().items() if name not in skipped}
     files: dict[str, str | bytes] = {}
     for setting, text in _tables(scenario.layout).items():

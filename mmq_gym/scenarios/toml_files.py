@@ -21,10 +21,12 @@ ScenarioLike = str | Path | Scenario
 _PRESET_FOLDER = Path(__file__).parent / "presets"
 _PATHS = ("sites", "users", "tracks", "radio_map")
 _PLACING = ("num_mmw", "num_muw", "hex_rings", "sites", "radio_map")
+_GRID = ("site_distance_m", "min_distance_m")
+_TRACED = ("mmw_path_loss", "muw_path_loss", "mmw_carrier_hz", "muw_carrier_hz", "shadowing_model")
 # The settings of a preset that another source of sites or of UEs takes over.
 _TAKEN_OVER = {
-    "sites": _PLACING,
-    "radio_map": (*_PLACING, "indoor_share"),
+    "sites": (*_PLACING, *_GRID),
+    "radio_map": (*_PLACING, *_GRID, *_TRACED, "indoor_share", "high_loss_share"),
     "hex_rings": ("num_muw", "sites", "radio_map"),
     "users": ("num_ues", "tracks"),
     "tracks": (

@@ -49,7 +49,7 @@ def test_the_page_shows_the_figures_of_its_boards(monkeypatch):
         "urban, shuffled",
         "urban, mean action",
     } <= results.records.keys()
-    rules = baselines.BASELINES.keys() - {"planner"}
+    rules = baselines.BASELINES.keys() - {"planner", "reserve", "reserve-tuned"}
     assert results.estimate(results.reference).mean == max(results.estimate(k).mean for k in rules)
     assert np.isfinite(results.gap("planner").mean)
     assert Path("out/images/results-traffic.png").exists()

@@ -10,6 +10,7 @@ from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.scenarios import PRESETS, identity
 from mmq_gym.scenarios.export import scenario_files
 from mmq_gym.scenarios.identity import scenario_hash
+from mmq_gym.scenarios.switches import idle_settings
 
 PUBLISHED = {
     "paper": "f339379be6c91ca2",
@@ -58,8 +59,9 @@ def test_spelling_out_a_default_changes_nothing(spelling):
 
 
 def test_every_number_counts():
-    base = load_scenario("urban", mmw_antenna="beams", muw_antenna="sector")
-    numbers = {name: value for name, value in base if type(value) in (int, float)}
+    base = load_scenario("traffic", stream_share=0.5, cell_failure_rate_hz=0.1)
+    idle = idle_settings(base).keys() | {"num_mmw", "num_muw", "radius_m"}  # the grid sets those
+    numbers = {k: value for k, value in base if type(value) in (int, float) and k not in idle}
     hashes = [scenario_hash(base)]
     for name, value in numbers.items():
         for other in (value + 1, value * 0.9, value + 0.01):

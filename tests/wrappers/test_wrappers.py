@@ -85,7 +85,7 @@ def test_traffic_widens_the_table_and_the_graph():
     assert_array_equal(GraphObservation(env).reset(seed=0)[0].nodes[: len(rows), :-2], rows)
 
 
-def test_the_manual_lists_every_traffic_column_by_its_number():
+def test_the_manual_lists_every_column_in_its_place():
     page = (ROOT / "docs/environment.md").read_text()
     rows = re.findall(r"^\| (\d+(?:, \d+)*) \| (`.*?`) \|", page, re.M)
     listed = {
@@ -93,7 +93,8 @@ def test_the_manual_lists_every_traffic_column_by_its_number():
         for numbers, names in rows
         for number, name in zip(numbers.split(", "), names.split(", "), strict=True)
     }
-    assert [name for name, number in listed.items() if number >= 22] == list(TRAFFIC_FEATURES)
+    section = (ROOT / "docs/traffic.md").read_text().split("## Observation")[1].split("\n## ")[0]
+    assert tuple(re.findall(r"^\| `(\w+)` \|", section, re.M)) == TRAFFIC_FEATURES
     assert all((FEATURES + TRAFFIC_FEATURES)[number] == name for name, number in listed.items())
 
 
