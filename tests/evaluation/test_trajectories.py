@@ -35,7 +35,7 @@ def assert_replays(recorded, exact=True):
         assert truncated
 
 
-@pytest.mark.parametrize("policy", ["paper", "max-sinr", "a3", "random", BANDS], ids=str)
+@pytest.mark.parametrize("policy", ["paper", "max-sinr", "a3", "random", BANDS])
 def test_the_recorded_actions_replay_the_recorded_frames(policy):
     recorded = record(policy, "hotspot", episodes=3, seed=5, episode_frames=4)
     assert_replays(recorded)
