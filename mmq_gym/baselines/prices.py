@@ -10,11 +10,10 @@ import numpy as np
 
 from mmq_gym.arrays import Array, Floats, Ints
 from mmq_gym.envs.actions import level_to_action
-from mmq_gym.envs.observations import FEATURES
+from mmq_gym.envs.observations import DB_PER_LEVEL, FEATURES
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 
-_DB_PER_UNIT = 8 * 10 * np.log10(2)  # of an observed efficiency
 _MARGIN_DB = 0.001
 # How far a price may fall towards UEs that the observation does not show.
 _BLIND_DB = 0.1
@@ -39,7 +38,7 @@ class MmqPriced(Policy):
 def priced_actions(rows: Floats) -> Floats:
     """(B, N, 2) each station's quota and bias as in an action, for (B, N, features) rows."""
     is_mmw = _column(rows, "is_mmw") > 0
-    beyond_all_db = _column(rows, "candidate_1") * _DB_PER_UNIT + 10 * _MARGIN_DB
+    beyond_all_db = _column(rows, "candidate_1") * DB_PER_LEVEL + 10 * _MARGIN_DB
     price_db = np.where(is_mmw, _mmw_prices_db(rows), beyond_all_db.clip(min=_LEAST_MUW_PRICE_DB))
     bias = (_USUAL_PRICE_DB - price_db) / BIAS_LIMIT_DB["rate"]
     return np.stack([_quotas(rows), bias], axis=-1).clip(-1, 1).astype(np.float32)
@@ -66,7 +65,7 @@ def _quotas(rows: Floats) -> Floats:
 
 def _mmw_prices_db(rows: Floats) -> Floats:
     best, second, outsider = (
-        _column(rows, name) * _DB_PER_UNIT
+        _column(rows, name) * DB_PER_LEVEL
         for name in ("candidate_1", "candidate_2", "best_outsider")
     )
     home = _outsiders_home(rows)

@@ -31,6 +31,9 @@ LTE_BANDS = {
 }
 # fmt: on
 
+# A carrier from here up is in the mmW band.
+MMW_FROM_HZ = 24e9
+
 # The best source first: a column of frequencies often holds only the band's name, such as 1800.
 CARRIER_FIELDS = (
     *("earfcn", "nr_arfcn", "arfcn"),

@@ -36,6 +36,11 @@ def layers(env: Any) -> Iterator[Any]:
         env = own.get("venv", own.get("env", (own.get("envs") or [None])[0]))
 
 
+def innermost(env: Any) -> Any:
+    """The last of `layers`, or None for no env."""
+    return [None, *layers(env)][-1]
+
+
 def changers(env: Any) -> list[str]:
     """The names of the wrappers that are known to change observations or actions."""
     return [

@@ -3,6 +3,8 @@
 A station's *candidates* are the UEs whose best efficiency in its band is with it.
 """
 
+import numpy as np
+
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import (
     Lanes,
@@ -59,6 +61,10 @@ WIDTH = len(FEATURES)
     _BEST_ELSEWHERE,
     _BEST_CANDIDATE,
 ) = range(WIDTH - TOP + 1)
+
+
+# What one unit of `on_log_scale` spans.
+DB_PER_LEVEL = 8 * 10 * np.log10(2)
 
 
 @inlined

@@ -72,9 +72,7 @@ def evaluate(
         require_bound(scenario)
     entrants = entrants_from(policies)
     labels = [entrant.label for entrant in entrants]
-    reference = reference or ("mmq-tuned" if "mmq-tuned" in labels else labels[0])
-    if reference not in labels:
-        raise unknown_name("reference", reference, labels)
+    reference = chosen_reference(reference, labels)
     for entrant in entrants:
         check_fit(entrant, scenario, seed)
     run_tasks([], ray)  # an unreachable cluster is reported before the tuning
@@ -98,6 +96,14 @@ def evaluate(
         versions=versions(),
         scenario_hash=scenario_hash(scenario),
     )
+
+
+def chosen_reference(given: str | None, labels: list[str]) -> str:
+    """The policy that differences are taken from: by default mmq-tuned, or else the first."""
+    reference = given or ("mmq-tuned" if "mmq-tuned" in labels else labels[0])
+    if reference not in labels:
+        raise unknown_name("reference", reference, labels)
+    return reference
 
 
 def refuse_near_misses(function: Any, settings: dict[str, Any]) -> None:

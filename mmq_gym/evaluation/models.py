@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmq_gym.arrays import Array, Floats
-from mmq_gym.envs.layers import changers, layers, normalizes, spaces_of, unknown_wrappers
+from mmq_gym.envs.layers import changers, innermost, layers, normalizes, spaces_of, unknown_wrappers
 from mmq_gym.envs.masks import action_masks
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError, warn
@@ -174,5 +174,5 @@ def _maskers(env: Any) -> list[str]:
 
 
 def _preference(env: Any) -> str | None:
-    inner = [None, *layers(env)][-1]
+    inner = innermost(env)
     return getattr(getattr(inner, "scenario", None), "preference", None)

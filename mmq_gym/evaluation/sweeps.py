@@ -10,7 +10,7 @@ from typing import Any
 
 from mmq_gym import baselines
 from mmq_gym.errors import InputError, InputWarning, unknown_name, warn, whole_number
-from mmq_gym.evaluation.compare import evaluate, refuse_near_misses
+from mmq_gym.evaluation.compare import chosen_reference, evaluate, refuse_near_misses
 from mmq_gym.evaluation.entrants import entrants_from
 from mmq_gym.evaluation.playing import OwnMetrics, check_metrics
 from mmq_gym.evaluation.results import Results, plain
@@ -71,9 +71,7 @@ def sweep(
     shown = _shown(axes, scenarios)
     hashes = [scenario_hash(each) for each in scenarios]
     policies = _labelled(policies)
-    reference = reference or ("mmq-tuned" if "mmq-tuned" in policies else next(iter(policies)))
-    if reference not in policies:
-        raise unknown_name("reference", reference, policies)
+    reference = chosen_reference(reference, list(policies))
     episodes = whole_number("episodes", episodes, 1)
     seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
     shared: dict[str, Any] = {"seed": seed, "metrics": metrics}

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmq_gym.arrays import Array, Floats
-from mmq_gym.envs.layers import layers
+from mmq_gym.envs.layers import innermost, layers
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.errors import InputError
@@ -68,7 +68,7 @@ class Wrapped:
             return self.direct
         if isinstance(self.model, Policy):
             return bool(self.model.direct)
-        inner = [None, *layers(training_env(self.model))][-1]
+        inner = innermost(training_env(self.model))
         if simulator := getattr(inner, "simulator", None):
             return bool(simulator.direct)
         space = getattr(self.model, "action_space", None)

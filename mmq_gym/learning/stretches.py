@@ -26,6 +26,7 @@ from mmq_gym.learning.models import build_model, load_arrays, model_arrays, opti
 from mmq_gym.learning.networks import StationNetwork
 from mmq_gym.learning.settings import TrainSettings
 from mmq_gym.learning.warm_start import warm_start
+from mmq_gym.results.metrics import TERM_PREFIX
 from mmq_gym.scenarios import Scenario
 from mmq_gym.seeds import VALIDATION_SEED, training_seed
 
@@ -153,7 +154,7 @@ def _validate(
     for _ in range(scenario.episode_frames):
         observations = simulator.step(agent.actions(observations, scenario.num_stations))
         metrics = frame_metrics(simulator)
-        for key in (*_VALIDATED, *(key for key in metrics if key.startswith("term_"))):
+        for key in (*_VALIDATED, *(key for key in metrics if key.startswith(TERM_PREFIX))):
             sum_and_count = np.array([np.nansum(metrics[key]), np.isfinite(metrics[key]).sum()])
             totals[key] = totals.get(key, 0) + sum_and_count
     return {key: float(total / max(count, 1)) for key, (total, count) in totals.items()}

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from mmq_gym.arrays import Bools, Floats, Ints
+from mmq_gym.data.carriers import MMW_FROM_HZ
 from mmq_gym.data.radio_map import RadioMap, check_size
 from mmq_gym.errors import InputError, warn
 from mmq_gym.maps.deepmimo_folder import Folder
 from mmq_gym.progress import Bars, progress_bars
 
-MMW_FROM_HZ = 24e9
 _SAME_PLACE_M = 0.005
 
 _Axis = tuple[float, float, int]  # the first cell's centre, the step, and the number of cells

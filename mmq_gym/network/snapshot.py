@@ -64,6 +64,6 @@ class Snapshot:
 def _nearest_images(scenario: Scenario, sites_m: Floats, ues_m: Floats) -> Floats:
     if not scenario.wraps:
         return sites_m
-    corners_m = hexagons.corners_m(scenario.hex_rings or 0, scenario.site_distance_m)
-    images_m = sites_m + np.vstack([[0, 0], corners_m + np.roll(corners_m, 1, axis=0)])[:, None]
+    shifts_m = hexagons.image_shifts_m(scenario.hex_rings or 0, scenario.site_distance_m)
+    images_m = sites_m + np.vstack([[0, 0], shifts_m])[:, None]
     return images_m[np.linalg.norm(images_m - ues_m, axis=-1).argmin(axis=0), np.arange(len(ues_m))]

@@ -159,4 +159,6 @@ def _draw_area(axes: Axes, scenario: Scenario) -> Floats:
     corners_m = hexagons.corners_m(scenario.hex_rings, scenario.site_distance_m)
     edge: dict[str, Any] = {"fill": False, "color": GREY, "linewidth": 0.8, "zorder": 1}
     axes.add_patch(Polygon(corners_m + scenario.centre_m, **edge))
-    return corners_m + np.roll(corners_m, 1, axis=0) if scenario.wraps else np.zeros((0, 2))
+    if not scenario.wraps:
+        return np.zeros((0, 2))
+    return hexagons.image_shifts_m(scenario.hex_rings, scenario.site_distance_m)

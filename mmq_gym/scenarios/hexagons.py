@@ -40,3 +40,9 @@ def corners_m(rings: int, distance_m: float) -> Floats:
     east, north = image_shift_m(rings, distance_m)
     angles = math.atan2(north, east) + np.radians(np.arange(30, 390, 60))
     return reach_m(rings, distance_m) * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def image_shifts_m(rings: int, distance_m: float) -> Floats:
+    """(6, 2) from a site to each of its nearest images."""
+    corners = corners_m(rings, distance_m)
+    return corners + np.roll(corners, 1, axis=0)

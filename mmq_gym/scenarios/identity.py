@@ -27,10 +27,10 @@ _FILE_DECIMALS = 3
 def scenario_hash(scenario: Scenario) -> str:
     """Sixteen hexadecimal digits, which are equal for scenarios that set the same task.
 
-    They cover each setting that has an effect and is not at its default,
-    and the content of data files and of a
-    radio map, but no path. A Python function counts by its source, its default arguments and the
-    values that it encloses; what it reads from global variables or files is not covered.
+    They cover each setting that has an effect and is not at its default, and the content of data
+    files and of a radio map, but no path. A Python function counts by its source, its default
+    arguments and the values that it encloses; what it reads from global variables or files is not
+    covered.
     """
     content = {"settings": _settings(scenario), "files": _content(scenario.layout)}
     if scenario.map is not None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.arrays import Array, Bools, Floats, Ints
+from mmq_gym.data.carriers import MMW_FROM_HZ
 from mmq_gym.data.readers import Sites, Tracks, read_positions, read_sites, read_tracks
 from mmq_gym.errors import InputError, warn
 from mmq_gym.scenarios.masts import MAST_RADIUS_M, first_seen, masts
@@ -30,7 +31,6 @@ _NEEDS = {
     "track_time_unit": "tracks",
     "track_gap_s": "tracks",
 }
-_LOWEST_MMW_HZ = 24e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ def _suggest_cells(sites: Sites, settings: Settings, co_located: int) -> None:
 
 def _check_cells(settings: Settings, columns: dict[str, Array], is_mmw: Bools) -> None:
     carrier_hz, tilt_deg = columns.get("carrier_hz"), columns.get("tilt_deg")
-    if carrier_hz is not None and (odd := is_mmw != (carrier_hz >= _LOWEST_MMW_HZ)).any():
+    if carrier_hz is not None and (odd := is_mmw != (carrier_hz >= MMW_FROM_HZ)).any():
         warn(
             f"{settings.sites}: a station at {carrier_hz[odd][0] / 1e9:g} GHz is put in the "
             f"{'mmW' if is_mmw[odd][0] else 'µW'} band; without a band column, mmw_share and "
@@ -213,7 +213,7 @@ def _bands(sites: Sites, settings: Settings, mast: Ints) -> tuple[Bools, Bools]:
         mmw = (np.diff(so_far) > 0)[place]
         return mmw, ~mmw
     if settings.mmw_radios is None and sites.carrier_hz is not None:
-        return sites.carrier_hz >= _LOWEST_MMW_HZ, sites.carrier_hz < _LOWEST_MMW_HZ
+        return sites.carrier_hz >= MMW_FROM_HZ, sites.carrier_hz < MMW_FROM_HZ
     if settings.mmw_radios is None:
         raise InputError(
             f"{settings.sites} has no band column; add one, or set mmw_share = 0.5, say, "

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mmq_gym.arrays import Floats
-from mmq_gym.envs.observations import FEATURES
+from mmq_gym.envs.observations import DB_PER_LEVEL, FEATURES
 from mmq_gym.envs.traffic_features import TRAFFIC_FEATURES
 from mmq_gym.network.airtime import MOST_LOAD
 from mmq_gym.network.constants import BIAS_LIMIT_DB
@@ -28,7 +28,6 @@ GAINS = len(SIGNALS) + 3
 _COLUMNS = FEATURES + TRAFFIC_FEATURES
 ROW_WIDTH = len(_COLUMNS)
 _LIMIT_DB = BIAS_LIMIT_DB["rate"]
-_DB_PER_LEVEL = 8 * 10 * np.log10(2)
 # The bias of a free cell. It leaves most of the range for the cells that are not.
 _FREE_DB = 8.0
 
@@ -55,7 +54,7 @@ def rule_db(rows: Floats, rule: Floats) -> Floats:
         1 / _column(rows, "fair_share").clip(min=1e-9) - 1,
     )
     price *= 1 + queue_weight * share * waiting / np.maximum(1 - waiting, 1e-6)
-    fixed_db = _DB_PER_LEVEL * _column(rows, "bandwidth") + mmw_bias_db * _column(rows, "is_mmw")
+    fixed_db = DB_PER_LEVEL * _column(rows, "bandwidth") + mmw_bias_db * _column(rows, "is_mmw")
     return _FREE_DB + fixed_db - 10 * np.log10(price)
 
 
