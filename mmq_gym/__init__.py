@@ -21,7 +21,10 @@ if TYPE_CHECKING:
     from mmq_gym.envs.outcome import FrameOutcome
     from mmq_gym.envs.shells.parallel import StationParallelEnv, UserParallelEnv
     from mmq_gym.envs.shells.sb3 import AssociationVecEnv
+    from mmq_gym.envs.shells.sb3_shared import StationVecEnv, UserVecEnv
+    from mmq_gym.evaluation.callback import LearningCurve
     from mmq_gym.evaluation.compare import evaluate
+    from mmq_gym.evaluation.curve_files import plot_learning
     from mmq_gym.evaluation.pictures import plot_frame, plot_ue
     from mmq_gym.evaluation.policies.wrapped import Wrapped
     from mmq_gym.evaluation.sweeps import sweep
@@ -37,13 +40,16 @@ __all__ = [
     "FrameOutcome",
     "InputError",
     "InputWarning",
+    "LearningCurve",
     "MissingExtraError",
     "Paths",
     "RadioMap",
     "Scenario",
     "StationParallelEnv",
+    "StationVecEnv",
     "Trajectories",
     "UserParallelEnv",
+    "UserVecEnv",
     "Wrapped",
     "baselines",
     "benchmark",
@@ -53,6 +59,7 @@ __all__ = [
     "load_scenario",
     "matching",
     "plot_frame",
+    "plot_learning",
     "plot_ue",
     "read_sites",
     "record",
@@ -65,12 +72,15 @@ __all__ = [
 _HOMES = {
     "AssociationVecEnv": "envs.shells.sb3",
     "FrameOutcome": "envs.outcome",
+    "LearningCurve": "evaluation.callback",
     "Paths": "network.own_models",
     "RadioMap": "data.radio_map",
     "Scenario": "scenarios",
     "StationParallelEnv": "envs.shells.parallel",
+    "StationVecEnv": "envs.shells.sb3_shared",
     "Trajectories": "evaluation.trajectories",
     "UserParallelEnv": "envs.shells.parallel",
+    "UserVecEnv": "envs.shells.sb3_shared",
     "Wrapped": "evaluation.policies.wrapped",
     "benchmark": "benchmarking.scoring",
     "evaluate": "evaluation.compare",
@@ -78,6 +88,7 @@ _HOMES = {
     "load_agent": "learning.agents.playing",
     "load_scenario": "scenarios",
     "plot_frame": "evaluation.pictures",
+    "plot_learning": "evaluation.curve_files",
     "plot_ue": "evaluation.pictures",
     "read_sites": "scenarios",
     "record": "evaluation.trajectories",

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mmq_gym.common.seeds import TEST_SEED
-from mmq_gym.evaluation.compare import play_all, results_of
+from mmq_gym.evaluation.compare import results_of
+from mmq_gym.evaluation.playing import play_all
 from mmq_gym.evaluation.policies.entrants import Entrant
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.results.records import Record

@@ -12,16 +12,18 @@ import numpy as np
 from mmq_gym.benchmarking.entries import Entries, entries_from
 from mmq_gym.benchmarking.kept import kept_or_played
 from mmq_gym.benchmarking.scores import Scores
-from mmq_gym.benchmarking.tasks import Case, Task, task_named
+from mmq_gym.benchmarking.tasks import PAPER, Case, Task, task_named
 from mmq_gym.common.errors import InputError, warn, whole_number
 from mmq_gym.common.progress import Bars, progress_bars
 from mmq_gym.common.seeds import TEST_SEED
 from mmq_gym.common.workers import run_tasks
-from mmq_gym.evaluation.compare import play_all, results_of, tuned
+from mmq_gym.evaluation.compare import results_of
+from mmq_gym.evaluation.playing import play_all, tuned
 from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
 from mmq_gym.evaluation.policies.suitability import check_fit
 from mmq_gym.evaluation.results import Results
 from mmq_gym.evaluation.scenario_survey import warn_about
+from mmq_gym.evaluation.validation import with_learning
 from mmq_gym.results.estimates import MARK
 from mmq_gym.results.records import Record
 from mmq_gym.results.standings import best_rules
@@ -47,7 +49,7 @@ def benchmark(
         policies: one policy, of any kind that `evaluate` takes; a list with one for each training
             seed, or a folder of such runs, which counts as one; or a dict from labels to either.
             By default, the task's shipped agent.
-        task: "paper-floor", "rush", "blind" or "night".
+        task: "paper-floor", "rush", "blind" or "night". "paper" is scored too, but is no task.
         shifts: also play a lighter and a heavier load, 19 sites and Munich.
         cases: further networks of your own to play the task on, by name. The rules are tuned
             for each.
@@ -112,6 +114,10 @@ class Referee:
                 check_fit(seed, home.scenario, TEST_SEED)
         run_tasks([], self.ray)  # an unreachable cluster is reported before any work
         results = self.play(task.name, entries, home)
+        rules = {rule.label: [rule] for rule in entrants_from(home.rules)}
+        results = with_learning(results, entries | rules, home.scenario)
+        if task is PAPER:
+            remarks.append("paper is no task, since its reward pays for starving weak UEs")
         if results.episodes < home.episodes:
             remarks.append(
                 f"this is a trial on {results.episodes} of {home.episodes} test episodes"

@@ -96,15 +96,18 @@ TASKS = {
         ),
     )
 }
+# The paper's own network can be scored like a task. It is none, so the results page leaves it out.
+_FOR_SUM_RATE = ("assignment", "mmq-priced")
+PAPER = Task("paper", "paper", (*_FOR_SUM_RATE, "mmq-tuned", *_PLAIN), _FOR_SUM_RATE, 500)
 
 
 def older_presets() -> dict[str, tuple[str, Case]]:
     """The results page's other rows: each one's shipped agent, and each track's best rules."""
-    for_sum_rate, fair = ("assignment", "mmq-priced"), ("proportional-fair", "load-aware-tuned")
+    fair = ("proportional-fair", "load-aware-tuned")
     with_traffic = ("greedy", "greedy-tuned", "load-aware", "load-aware-tuned")
     paper_fair = load_scenario("paper", objective="proportional-fair")
     older = {
-        n: (n, Case(load_scenario(n), for_sum_rate, 100)) for n in ("paper", "urban", "hotspot")
+        n: (n, Case(load_scenario(n), _FOR_SUM_RATE, 100)) for n in ("paper", "urban", "hotspot")
     }
     older["paper-fair"] = "paper-fair", Case(paper_fair, fair, 100)
     for name in ("traffic", "munich"):
@@ -118,6 +121,8 @@ def task_named(name: str) -> Task:
             f"the task is {name!r:.60}; it must be one of {', '.join(TASKS)}. For a scenario of "
             "your own, pass it in cases, or use evaluate"
         )
+    if name == PAPER.name:
+        return PAPER
     if name not in TASKS:
         raise unknown_name("task", name, TASKS)
     return TASKS[name]

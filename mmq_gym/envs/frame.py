@@ -8,9 +8,13 @@ from mmq_gym.engine.stages import run_stage
 from mmq_gym.engine.work_sharing import claim
 from mmq_gym.network.state import AFTER_WARMUP, FIRST_FRAME, frames_run, network_at
 
-MATCH, ASSIGN, TRANSMIT, ADVANCE, BEGIN, MEASURE, OBSERVE, TALLY = (1 << bit for bit in range(8))
+MATCH, ASSIGN, TRANSMIT, ADVANCE, BEGIN, SENSE, OBSERVE, TALLY = (1 << bit for bit in range(8))
 # Associating by the warm-up's own rule, in place of MATCH or ASSIGN.
 WARM_UP = 1 << 8
+# Measuring is working out the true links, and then sensing them. A copy of a network skips the
+# first part; see shared/copies.py.
+LINKS = 1 << 9
+MEASURE = LINKS | SENSE
 
 
 @kernel
@@ -39,7 +43,7 @@ def run_stages(
             too_early = step.frames == AFTER_WARMUP and net.clock.frame < 0
             if wanted & step.phases and not (too_late or too_early):
                 run_stage(step.address, net)
-        observed = wanted & (MEASURE | OBSERVE) and net.clock.frame >= 0
+        observed = wanted & (SENSE | OBSERVE) and net.clock.frame >= 0
         for place in range(len(net.observation) if observed else 0):
             observations[index, place] = net.observation[place]
     return fits

@@ -1,15 +1,31 @@
-"""The reward, shared out among the UEs and among the stations. Each set adds up to it.
+"""Local rewards: what each UE and each station is paid, in `ue_reward` and `station_reward`.
 
-A UE gets its own part of the rate and floor terms, and shares its cell's energy term with that
-cell's other UEs. A station gets its UEs' parts and its own energy term. What belongs to nobody,
-such as the balance term, is shared equally: among the active UEs, and among all stations.
+`share_reward` shares the reward out, so that each set adds up to it. A UE gets its own part of the
+rate and floor terms, and shares its cell's energy term with that cell's other UEs. A station gets
+its UEs' parts and its own energy term. What belongs to nobody, such as the balance term, is shared
+equally: among the active UEs, and among all stations.
+
+A station that is paid only for its own UEs gains by pushing them next door. `pay_around` pays it
+for the UEs around it instead, whoever serves them.
 """
 
 import math
 
+from mmq_gym.common.arrays import Floats
 from mmq_gym.engine.compiled import routine
+from mmq_gym.engine.lanes import all_lanes, blocks, lane_sum, maximum, to_f32, to_f64, where
+from mmq_gym.engine.vector_math import log2_1p
 from mmq_gym.envs.rewards import LOG_RATE_UNIT_BPS, RATE_FLOOR_BPS
+from mmq_gym.network.radio.reception import mean_over_states
 from mmq_gym.network.state import DELAY, PROPORTIONAL_FAIR, REQUIRED_RATE, SUM_RATE, Network, stage
+
+AROUND = "around"
+
+# Nearness must not depend on any action, so it cannot use the real interference. It takes the SINR
+# at full power times this, since other cells send for only a part of the time.
+SINR_RELIEF = 3.0
+# In sharing out a cell's power, a link counts as this much more efficient, so none takes it all.
+_SPARE_EFFICIENCY = 0.1
 
 
 @routine
@@ -50,3 +66,70 @@ def share_reward(net: Network) -> None:
     for m in range(config.num_ues):
         if net.present[m] or not active:
             net.ue_reward[m] += left_by_ues / (active or config.num_ues)
+
+
+@stage
+def pay_around(net: Network) -> None:
+    """A station gets each UE's part times the UE's nearness, less its own power at rest.
+
+    The power that sending adds is in the UEs' parts, and every station bears the whole balance
+    term. A UE gets the mean of the stations' pay, weighted by its nearness to each.
+    """
+    config, nearness, parts = net.config, net.score, net.spare_floats
+    a_watt = config.energy_weight / config.peak_power_w
+    _find_nearness(net, nearness)
+    for m in range(len(parts)):
+        parts[m] = _own_part(net, m) if net.present[m] else 0.0
+    if a_watt > 0:
+        _charge_for_sending(net, a_watt, parts)
+    for n in range(len(net.stations)):
+        total = all_lanes(0.0)
+        for ues in blocks(0, config.num_ues):
+            total += nearness[n, ues] * parts[ues]
+        at_rest = a_watt * (net.power_w[n] - _sending_w(net, n))
+        net.station_reward[n] = lane_sum(total) - at_rest - net.outcome.balance_term
+    for ues in blocks(0, config.num_ues):
+        total = weight = all_lanes(0.0)
+        for n in range(len(net.stations)):
+            total += nearness[n, ues] * to_f32(net.station_reward[n])
+            weight += nearness[n, ues]
+        net.ue_reward[ues] = to_f64(total / maximum(weight, 1e-30))
+
+
+@routine
+def _find_nearness(net: Network, nearness: Floats) -> None:
+    """(N, M) from 0 to 1: (the UE's rate at the station / its best rate)², on the true links."""
+    for n in range(len(net.stations)):
+        for ues in blocks(0, net.config.num_ues):
+            los, nlos = net.los_sinr[n, ues], net.nlos_sinr[n, ues]
+            sinr = SINR_RELIEF * mean_over_states(net.los_probability[n, ues], los, nlos)
+            rate_bps = log2_1p(sinr) * to_f32(net.stations[n].bandwidth_hz)
+            nearness[n, ues] = where(net.present[ues], rate_bps, 0.0)
+    for ues in blocks(0, net.config.num_ues):
+        best_bps = all_lanes(1.0)
+        for n in range(len(net.stations)):
+            best_bps = maximum(best_bps, nearness[n, ues])
+        for n in range(len(net.stations)):
+            share = nearness[n, ues] / best_bps + 1e-12  # so that its square is a normal number
+            nearness[n, ues] = where(nearness[n, ues] > 0, share * share, 0.0)
+
+
+@routine
+def _sending_w(net: Network, n: int) -> float:
+    return (net.stations[n].busy_w - net.stations[n].idle_w) * net.utilisation[n]
+
+
+@routine
+def _charge_for_sending(net: Network, a_watt: float, parts: Floats) -> None:
+    """A cell's UEs share the power that its sending adds, by the time that a bit takes to each."""
+    slowness = net.station_floats
+    for n in range(len(net.stations)):
+        slowness[n] = 0.0
+    for m in range(net.config.num_ues):
+        if net.association[m] >= 0:
+            slowness[net.association[m]] += 1 / (net.link_efficiency[m] + _SPARE_EFFICIENCY)
+    for m in range(net.config.num_ues):
+        n = net.association[m]
+        if n >= 0:
+            share = 1 / (net.link_efficiency[m] + _SPARE_EFFICIENCY) / slowness[n]
+            parts[m] -= a_watt * _sending_w(net, n) * share

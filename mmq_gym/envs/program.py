@@ -12,6 +12,7 @@ from mmq_gym.envs.frame import (
     ADVANCE,
     ASSIGN,
     BEGIN,
+    LINKS,
     MATCH,
     MEASURE,
     OBSERVE,
@@ -19,7 +20,7 @@ from mmq_gym.envs.frame import (
     TRANSMIT,
     WARM_UP,
 )
-from mmq_gym.envs.local_rewards import share_reward
+from mmq_gym.envs.local_rewards import AROUND, pay_around, share_reward
 from mmq_gym.envs.observations import station_rows, tables, traffic_columns
 from mmq_gym.network.constants import all_links_change
 from mmq_gym.network.decision import association, measurement, reports, warmup
@@ -39,15 +40,17 @@ from mmq_gym.scenarios.stations import BANDS, path_loss_name
 
 
 def program(
-    s: Scenario, direct: bool, observation: str | None = "rows", local_rewards: bool = False
+    s: Scenario, direct: bool, observation: str | None = "rows", local_rewards: bool | str = False
 ) -> list[tuple[int, int, int]]:
     """The rows of the array `program`. This compiles each stage that is not in the cache."""
     still = not (s.moves or s.has_churn or all_links_change(s))
     steps = [(stage, phases, EVERY_FRAME) for stage, phases in _decision(s, direct, observation)]
     steps += [(stage, TRANSMIT, EVERY_FRAME) for stage in _service(s)]
-    steps += [(share_reward, TRANSMIT, AFTER_WARMUP)] * local_rewards
+    if local_rewards:
+        steps += [(pay_around if local_rewards == AROUND else share_reward, TRANSMIT, AFTER_WARMUP)]
     steps += [(stage, phases, EVERY_FRAME) for stage, phases in _world(s)]
-    steps += [(stage, MEASURE, FIRST_FRAME if still else EVERY_FRAME) for stage in _radio(s)]
+    steps += [(geometry.note_movement, MEASURE, FIRST_FRAME if still else EVERY_FRAME)]
+    steps += [(stage, LINKS, FIRST_FRAME if still else EVERY_FRAME) for stage in _radio(s)]
     steps += [(stage, MEASURE, EVERY_FRAME) for stage in _measurements(s)]
     steps += [(measurement.estimate_muw_links, MEASURE, FIRST_FRAME if still else EVERY_FRAME)]
     if s.has_traffic and observation == "rows":
@@ -121,7 +124,7 @@ def _world(s: Scenario) -> Iterator[tuple[Stage, int]]:
 
 def _radio(s: Scenario) -> Iterator[Stage]:
     """The true links."""
-    yield from (geometry.note_movement, geometry.locate)
+    yield geometry.locate
     if s.map is None:
         yield shadowing.MODELS[s.shadowing_model]
     models = [path_loss.MODELS[path_loss_name(s, b)] for b in BANDS if getattr(s, f"num_{b}")]

@@ -24,6 +24,7 @@ from mmq_gym.envs.frame import (
     WARM_UP,
     run_stages,
 )
+from mmq_gym.envs.local_rewards import AROUND
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES, TableLayout
 from mmq_gym.envs.observations.traffic_columns import TRAFFIC_FEATURES
@@ -82,11 +83,15 @@ class Simulator(Networks):
         observation: "rows", "tables", or None for a policy that reads none. `reset` and `step`
             always give flat rows; `shown` makes of those what `observation_space` describes.
         candidates: for the tables, how many of a UE's best stations in each band they hold.
-        local_rewards: add each UE's and each station's part of the reward to `info`.
+        local_rewards: add each UE's and each station's part of the reward to `info`. With
+            "around", add each one's pay for the UEs around it instead.
 
     Attributes:
         tables: where the tables lie in a flat row, or None if they are not observed.
     """
+
+    # Whether every network must finish its frame before any is measured.
+    _measures_apart = False
 
     def __init__(
         self,
@@ -96,10 +101,11 @@ class Simulator(Networks):
         direct: bool = False,
         observation: str | None = "rows",
         candidates: int | None = None,
-        local_rewards: bool = False,
+        local_rewards: bool | str = False,
     ) -> None:
         scenario, self.direct = scenario.validated(), direct
         self.observation, self.local_rewards = observation, bool(local_rewards)
+        self._sharing = AROUND if local_rewards == AROUND else self.local_rewards
         self.tables = _table_layout(scenario, observation, candidates)
         self.action_space = action_rules.action_space(scenario, direct)
         self.observation_space: Any = spaces.Box(-1, 1, (0,), np.float32)
@@ -112,7 +118,7 @@ class Simulator(Networks):
         elif observation:
             self.observation_space = observation_space(scenario, direct)
             sizes = len(station_features(scenario)), *self.observation_space.shape
-        steps = program(scenario, direct, observation, self.local_rewards)
+        steps = program(scenario, direct, observation, self._sharing)
         super().__init__(scenario, size, threads, steps, *sizes)
         self.started = np.zeros(self.size, bool)
         self._ready = False
@@ -138,8 +144,8 @@ class Simulator(Networks):
         return super().__getstate__() | {"_first_rows": None}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        super().__setstate__(saved)
-        steps = program(self.scenario, self.direct, self.observation, self.local_rewards)
+        super().__setstate__({"_sharing": saved["local_rewards"]} | saved)
+        steps = program(self.scenario, self.direct, self.observation, self._sharing)
         self._arrays["program"][:] = steps  # this process's addresses
 
     def shown(self, observations: Floats) -> Any:
@@ -297,7 +303,8 @@ class Simulator(Networks):
     def _run(self, phases: Array, out: Any = None) -> Floats:
         out = np.empty(self._observations_shape, np.float32) if out is None else out
         own = self._own_models
-        if not self.launch(run_stages, phases & ~MEASURE if own else phases, self._actions, out):
+        apart = own or self._measures_apart
+        if not self.launch(run_stages, phases & ~MEASURE if apart else phases, self._actions, out):
             raise InputError(action_rules.NOT_FINITE)
         if own:
             try:
@@ -306,8 +313,12 @@ class Simulator(Networks):
             except BaseException:
                 self._ready = False  # the frame is half done
                 raise
-            self.launch(run_stages, phases & MEASURE, self._actions, out)
+        if apart:
+            self._measure(phases & MEASURE, out)
         return out
+
+    def _measure(self, phases: Array, out: Floats) -> None:
+        self.launch(run_stages, phases, self._actions, out)
 
     def _apply_own_objective(self, sent: Bools) -> None:
         objective = self.scenario.objective

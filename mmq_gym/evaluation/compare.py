@@ -9,21 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym import baselines
-from mmq_gym.baselines.planner import Planner
 from mmq_gym.common.arrays import Floats
 from mmq_gym.common.errors import InputError, unknown_name, warn, whole_number
 from mmq_gym.common.progress import progress_bars
 from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED
 from mmq_gym.common.versions import versions
-from mmq_gym.common.workers import available_cores, run_tasks
+from mmq_gym.common.workers import run_tasks
 from mmq_gym.evaluation.bound import bounded_frames, episode_bounds, require_bound
-from mmq_gym.evaluation.playing import OwnMetrics, batches, check_metrics, joined, play
+from mmq_gym.evaluation.playing import OwnMetrics, batches, check_metrics, play_all, tuned
 from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
-from mmq_gym.evaluation.policies.episodes import as_played
 from mmq_gym.evaluation.policies.suitability import check_fit
 from mmq_gym.evaluation.results import Results
 from mmq_gym.evaluation.scenario_survey import warn_about
+from mmq_gym.evaluation.validation import with_learning
 from mmq_gym.results.estimates import DIRECT, QUOTAS
 from mmq_gym.results.records import Record
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
@@ -89,6 +87,7 @@ def evaluate(
     results = results_of([ready[label] for label in labels], records, scenario, seed)
     bounds = all_bounds(scenario, seed, bound_episodes, ray)
     results = replace(results, reference=reference, bounds=bounds)
+    results = with_learning(results, {label: [ready[label]] for label in labels}, scenario)
     if note := results.too_few_episodes():
         warn(note)
     return results
@@ -153,38 +152,6 @@ def usual_policies(scenario: Scenario) -> list[str]:
     agent, rule = ("paper-floor", "reserve") if scenario.floor_weight else (agent, "assignment")
     tuned_ones = ["mmq-tuned", "max-sinr-tuned", "max-rssi-tuned", *["a3-tuned"] * scenario.moves]
     return [agent, rule, *tuned_ones, "mmq", "mmq-random", "max-sinr", "max-rssi", "random"]
-
-
-def tuned(entrant: Entrant, scenario: Scenario) -> Entrant:
-    """The entrant, with the settings that tuning finds if it is a tuned baseline."""
-    if entrant.tuned_as is None:
-        return entrant
-    return replace(entrant, options=baselines.settings_for(entrant.tuned_as, scenario))
-
-
-def play_all(
-    entrant: Entrant,
-    scenario: Scenario,
-    seed: int,
-    episodes: int,
-    ray: str | None = None,
-    metrics: OwnMetrics | None = None,
-) -> Record:
-    """Play the episodes, spread over the cores or a cluster."""
-    # The user's own code runs on one thread; the simulator can still use the others.
-    threaded = entrant.is_ours and not scenario.calls_python and not metrics
-    parts = seed_batches(entrant, scenario, seed, episodes)
-    # Where there are more cores than batches, each batch takes several.
-    threads = 1 if ray else max(available_cores() // len(parts), 1) if threaded else None
-    tasks = [partial(play, entrant, scenario, seeds, threads, metrics) for seeds in parts]
-    return joined(run_tasks(tasks, ray, "threads" if threaded else "in turn"))
-
-
-def seed_batches(entrant: Entrant, scenario: Scenario, seed: int, episodes: int) -> list[range]:
-    """The seeds that the entrant plays together."""
-    if as_played(entrant, scenario).plays_in_order:
-        return [range(seed, seed + episodes)]
-    return batches(scenario, seed, episodes, **{"most": 5} if entrant.policy is Planner else {})
 
 
 def all_bounds(scenario: Scenario, seed: int, episodes: int, ray: str | None = None) -> Floats:

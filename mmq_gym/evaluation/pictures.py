@@ -10,7 +10,7 @@ from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError, whole_number
 from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED
 from mmq_gym.envs.simulator import Simulator
-from mmq_gym.evaluation.compare import tuned
+from mmq_gym.evaluation.playing import tuned
 from mmq_gym.evaluation.policies.entrants import entrants_from
 from mmq_gym.evaluation.policies.episodes import watch_episodes
 from mmq_gym.evaluation.policies.suitability import check_fit

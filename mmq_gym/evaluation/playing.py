@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 
 import numpy as np
 
+from mmq_gym import baselines
+from mmq_gym.baselines.planner import Planner
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError
+from mmq_gym.common.workers import available_cores, run_tasks
 from mmq_gym.envs.metrics import episode_metrics, frame_metrics, handover_rate_hz, traffic_counts
 from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.entrants import Entrant
-from mmq_gym.evaluation.policies.episodes import watch_episodes
+from mmq_gym.evaluation.policies.episodes import as_played, watch_episodes
 from mmq_gym.results.metrics import TERM_PREFIX, is_own
 from mmq_gym.results.records import RATE_EDGES_BPS, Record
 from mmq_gym.scenarios import Scenario
@@ -53,6 +57,38 @@ def check_metrics(metrics: OwnMetrics | None) -> None:
             raise InputError(
                 f"the results already use the name {name!r}; call the metric otherwise"
             )
+
+
+def tuned(entrant: Entrant, scenario: Scenario) -> Entrant:
+    """The entrant, with the settings that tuning finds if it is a tuned baseline."""
+    if entrant.tuned_as is None:
+        return entrant
+    return replace(entrant, options=baselines.settings_for(entrant.tuned_as, scenario))
+
+
+def play_all(
+    entrant: Entrant,
+    scenario: Scenario,
+    seed: int,
+    episodes: int,
+    ray: str | None = None,
+    metrics: OwnMetrics | None = None,
+) -> Record:
+    """Play the episodes, spread over the cores or a cluster."""
+    # The user's own code runs on one thread; the simulator can still use the others.
+    threaded = entrant.is_ours and not scenario.calls_python and not metrics
+    parts = seed_batches(entrant, scenario, seed, episodes)
+    # Where there are more cores than batches, each batch takes several.
+    threads = 1 if ray else max(available_cores() // len(parts), 1) if threaded else None
+    tasks = [partial(play, entrant, scenario, seeds, threads, metrics) for seeds in parts]
+    return joined(run_tasks(tasks, ray, "threads" if threaded else "in turn"))
+
+
+def seed_batches(entrant: Entrant, scenario: Scenario, seed: int, episodes: int) -> list[range]:
+    """The seeds that the entrant plays together."""
+    if as_played(entrant, scenario).plays_in_order:
+        return [range(seed, seed + episodes)]
+    return batches(scenario, seed, episodes, **{"most": 5} if entrant.policy is Planner else {})
 
 
 def play(

@@ -12,6 +12,7 @@ from mmq_gym.common.errors import InputError
 from mmq_gym.common.files import csv_text, refuse_overwrite, write_atomically
 from mmq_gym.common.versions import check_format, format_header
 from mmq_gym.results.comparison import Comparison
+from mmq_gym.results.curves import Curve
 from mmq_gym.results.records import Record
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 
 # Version 2 adds the scenario's hash. Version 3 adds the tracks, which policies are rules, the
 # histograms of traffic, each training seed's metrics, and a benchmark's task and shifts.
-FORMAT_VERSION = 3
+# Version 4 adds `learning`.
+FORMAT_VERSION = 4
 
 
 class Results(Comparison):
@@ -68,7 +70,8 @@ class Results(Comparison):
             label: {name: v for name, v in vars(record).items() if not isinstance(v, dict) or v}
             for label, record in self.records.items()
         }
-        return vars(self) | {"records": records}
+        learning = {label: [*map(vars, seeds)] for label, seeds in self.learning.items()}
+        return vars(self) | {"records": records, "learning": learning}
 
     @classmethod
     def _from_stored(cls, stored: dict[str, Any]) -> Self:
@@ -76,6 +79,8 @@ class Results(Comparison):
         given["records"] = {label: _record(part) for label, part in stored["records"].items()}
         given["bounds"] = np.array(stored["bounds"], float)
         given["bounded_frames"] = np.array(stored["bounded_frames"])
+        learning = stored.get("learning", {}).items()
+        given["learning"] = {label: [Curve(**c) for c in seeds] for label, seeds in learning}
         return cls(**given)
 
     @classmethod

@@ -15,7 +15,8 @@ from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED
 from mmq_gym.common.versions import versions
 from mmq_gym.data.archives import part, read_archive, write_archive
 from mmq_gym.envs.simulator import Simulator
-from mmq_gym.evaluation.compare import refuse_near_misses, seed_batches, tuned
+from mmq_gym.evaluation.compare import refuse_near_misses
+from mmq_gym.evaluation.playing import seed_batches, tuned
 from mmq_gym.evaluation.policies.entrants import entrants_from
 from mmq_gym.evaluation.policies.episodes import watch_episodes
 from mmq_gym.evaluation.policies.suitability import check_fit

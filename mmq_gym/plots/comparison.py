@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
-from mmq_gym.plots.style import BLACK, GREY, add_legend, literal, new_axes, policy_looks
+from mmq_gym.plots.learning import learning_figure
+from mmq_gym.plots.style import GREY, add_legend, literal, new_axes, policy_looks
 from mmq_gym.results.comparison import Comparison
+from mmq_gym.results.curves import Curve
 from mmq_gym.results.standings import change, lead_name
 
 _POINT: dict[str, Any] = {"linestyle": "", "markersize": 8, "elinewidth": 0.8}
@@ -133,18 +135,6 @@ def ranked_loads(results: Comparison) -> Axes:
 
 
 def learning_curves(results: Comparison) -> Axes:
-    axes = new_axes("env steps, thousands", "validation reward, in its training scenario")
-    stages = False
-    for label, style in _series(results):
-        if curve := results.curves.get(label):
-            steps, rewards = ([row[key] for row in curve] for key in ("steps", "reward"))
-            axes.plot(np.divide(steps, 1000), rewards, ms=4, **style)
-            warm = [row for row in curve if row["stage"] == "warm start"]
-            if warm and warm[-1] is not curve[-1]:
-                note = None if stages else "end of the warm start"
-                end = warm[-1]["steps"] / 1000, warm[-1]["reward"]
-                axes.plot(*end, "|", ms=16, color=BLACK, label=note)
-                stages = True
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_legend(axes)
-    return axes
+    """The first panel of a figure with every learner's curve."""
+    bare = {label: [Curve(rows, {})] for label, rows in results.curves.items()}
+    return learning_figure(bare | results.learning, results.records).axes[0]

@@ -96,7 +96,7 @@ def report_plots(results: Comparison) -> Plots:
     yield "loads", "Loads", comparison.ranked_loads(results)
     for key, stem in file_stems(filter(is_own, results.metrics)).items():
         yield f"own-{stem}", f"{key}: paired differences", paired(results, key)
-    if results.curves:
+    if results.curves or results.learning:
         yield "learning", "Learning curves", comparison.learning_curves(results)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.results import statistics
+from mmq_gym.results.curves import Curve
 from mmq_gym.results.metrics import (
     FULL_BUFFER_METRICS,
     LESS_IS_BETTER,
@@ -45,6 +46,8 @@ class Estimates:
     scenario_hash: str | None = None  # equal for equal tasks; version 1 files have none
     tracks: dict[str, str] = field(default_factory=dict)  # files before version 3 have none
     rules: list[str] = field(default_factory=list)  # the labels of the baselines, likewise
+    # Each learner's curves, one for each seed, with the rules' lines. Version 4 adds them.
+    learning: dict[str, list[Curve]] = field(default_factory=dict)
 
     @property
     def metrics(self) -> list[str]:

@@ -4,15 +4,22 @@ import inspect
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
+from mmq_gym.envs.shared.views import INPUT_LIMIT
 from mmq_gym.envs.simulator import Simulator
 
+_SHARE_IT = (
+    "pass env.as_policy(policy), where env is the StationVecEnv, UserVecEnv or PettingZoo env "
+    "that it was made for"
+)
 WHAT_A_FUNCTION_GETS = (
     "A function is given one network's observation in MmwMuwAssoc-v0, as a NumPy array. For "
     "another env, pass mmq_gym.Wrapped(function, direct=True) for MmwMuwAssocDirect-v0, or "
-    'mmq_gym.Wrapped(function, direct=True, observation="tables") for MmwMuwAssocUsers-v0.'
+    'mmq_gym.Wrapped(function, direct=True, observation="tables") for MmwMuwAssocUsers-v0. '
+    f"For a function of one station's or UE's observation, {_SHARE_IT}."
 )
 FOR_TORCH = (
     "a torch module takes tensors, and the env gives NumPy arrays; pass a function such as "
@@ -21,13 +28,24 @@ FOR_TORCH = (
 _PASS_THE_MODEL = "pass the model itself, as in evaluate(model), and not model.predict"
 _FOR_ALL_UES = (
     "a policy answers for the whole network at once, so call yours for each UE inside it, as "
-    "examples/own_rule.py does"
+    f"examples/own_rule.py does, or {_SHARE_IT}"
 )
 
 
 def is_from(library: str, model: Any) -> bool:
     """Whether `model` is of a class of this library, or of a subclass. Nothing is imported."""
     return any(base.__module__.startswith(f"{library}.") for base in type(model).__mro__)
+
+
+def refuse_one_members_model(model: Any) -> None:
+    """Raise if the model's observation space shows that it acts for one station or UE."""
+    space = getattr(model, "observation_space", None)
+    is_scaled = isinstance(space, spaces.Box) and (space.high == INPUT_LIMIT).all()
+    acts = getattr(model, "action_space", None)
+    is_small = isinstance(acts, spaces.Discrete) or getattr(acts, "shape", None) == (2,)
+    is_an_agent = isinstance(space, spaces.Dict) and {"ue", "station"} & space.keys()
+    if is_small and (is_scaled or is_an_agent):
+        raise InputError(f"it acts for one station or UE, and not for a network; {_SHARE_IT}")
 
 
 def check_function(function: Any) -> None:
@@ -61,6 +79,8 @@ def with_advice(error: InputError, action: Any, simulator: Simulator) -> InputEr
         return error
     if shape in ((), (1,)):
         return InputError(f"{error}. It gave one number; {_FOR_ALL_UES}")
+    if shape == (2,):
+        return InputError(f"{error}. If that is one station's quota and bias, {_SHARE_IT}")
     if shape not in ((scenario.num_ues,), (2 * scenario.num_stations,)):
         return error
     direct = not simulator.direct

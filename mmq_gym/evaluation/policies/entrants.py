@@ -14,6 +14,7 @@ from mmq_gym import baselines
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.envs.policy import Policy
+from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.advice import WHAT_A_FUNCTION_GETS, checked_action
 from mmq_gym.evaluation.policies.policy_objects import is_as_built, view_of
@@ -143,6 +144,9 @@ def _entrant(label: str, policy: Any) -> Entrant:
     if isinstance(policy, Wrapped):
         preference = policy.model.scenario.preference if isinstance(policy.model, Policy) else None
         return Entrant(label, policy, preference=preference, **policy.view())
+    if isinstance(policy, SharedPolicy):
+        view = declared_view(policy)
+        return Entrant(label, policy, {}, policy.view.direct, policy.preference, **view)
     if isinstance(policy, Policy):
         # One of ours that is as it was built is the same as its name, which plays whole batches.
         named = _is_ours(type(policy)) and is_as_built(policy)

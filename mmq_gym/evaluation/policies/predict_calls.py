@@ -10,6 +10,7 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.masks import action_masks
+from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import (
     changers,
@@ -19,7 +20,7 @@ from mmq_gym.envs.unwrapping import (
     spaces_of,
     unknown_wrappers,
 )
-from mmq_gym.evaluation.policies.advice import is_from
+from mmq_gym.evaluation.policies.advice import is_from, refuse_one_members_model
 
 _WRAP_IT = "pass mmq_gym.Wrapped(model, wrap), where wrap(env) adds the wrappers of its training"
 _NORMALIZE_IT = (
@@ -77,6 +78,8 @@ def batch_actor(model: Any, simulator: Simulator) -> Callable[[Floats], Array]:
 
 def declared_view(model: Any) -> dict[str, Any]:
     """The observation that the model's own space asks for, as `Simulator` takes it."""
+    if isinstance(model, SharedPolicy):
+        return {"observation": model.view.observation, "candidates": model.view.candidates}
     space = getattr(model, "observation_space", None)
     if isinstance(space, spaces.Dict) and (places := space.spaces.get("candidates")) is not None:
         return {"observation": "tables", "candidates": (places.shape or (0,))[-1] // 2}
@@ -94,6 +97,7 @@ def check_model(label: str, model: Any, env: Any, wrapped: bool) -> None:
     Args:
         env: what it is about to act in: a simulator, or what the user's `wrap` gave.
     """
+    refuse_one_members_model(model)
     for kind, given in zip(("observation", "action"), spaces_of(env), strict=True):
         _check_space(label, model, kind, given)
     normalizer = _missing_normalizer(model, env)

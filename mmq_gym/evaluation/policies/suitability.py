@@ -4,6 +4,7 @@ import inspect
 
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.policy import Policy
+from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.evaluation.policies.advice import FOR_TORCH, check_function, is_from
 from mmq_gym.evaluation.policies.entrants import Entrant
 from mmq_gym.evaluation.policies.episodes import as_played
@@ -24,6 +25,8 @@ def check_fit(entrant: Entrant, scenario: Scenario, seed: int) -> None:
     try:
         if not hasattr(model, "predict"):
             check_function(model)
+        if isinstance(model, SharedPolicy):
+            model.view.check(scenario)
         if isinstance(policy, Wrapped):
             with wrapped_env(policy, entrant.scenario(scenario)) as (env, _):
                 check_model(label, policy.model, env, wrapped=True)

@@ -12,6 +12,7 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.envs.policy import Policy
+from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import innermost, layers
 from mmq_gym.evaluation.policies.advice import with_advice
@@ -85,6 +86,8 @@ class Wrapped:
             return self.direct
         if isinstance(self.model, Policy):
             return bool(self.model.direct)
+        if isinstance(self.model, SharedPolicy):
+            return self.model.view.direct
         inner = innermost(training_env(self.model))
         if simulator := getattr(inner, "simulator", None):
             return bool(simulator.direct)

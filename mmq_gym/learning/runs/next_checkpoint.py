@@ -64,12 +64,17 @@ def advance(
     )
 
 
+def validation_episodes(scenario: Scenario, settings: TrainSettings) -> int:
+    """As many as the settings ask for, or as fit in one batch."""
+    most = max(_MOST_VALIDATION_LINKS // (scenario.num_ues * scenario.num_stations), 1)
+    return min(settings.validation_episodes, most)
+
+
 def _validate(
     agent: SavedAgent, scenario: Scenario, settings: TrainSettings, threads: int | None
 ) -> dict[str, float]:
     """The mean action's figures in the scenario as given, with no training aid."""
-    most = max(_MOST_VALIDATION_LINKS // (scenario.num_ues * scenario.num_stations), 1)
-    episodes = min(settings.validation_episodes, most)
+    episodes = validation_episodes(scenario, settings)
     simulator = Simulator(scenario, episodes, threads, agent.direct, agent.observes)
     policy, observations = Agent(simulator, agent), simulator.reset(VALIDATION_SEED)
     totals: dict[str, Floats] = {}

@@ -1,0 +1,5 @@
+"""One policy that all stations, or all UEs, share: what each sees, does and is paid.
+
+Start with stations.py. envs/shells/sb3_shared.py puts these parts together for training, and
+policy.py for playing.
+"""

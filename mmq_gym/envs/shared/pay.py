@@ -1,0 +1,84 @@
+"""What a station or a UE is paid for a frame. docs/sb3.md compares the choices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmq_gym.common.arrays import Floats
+from mmq_gym.common.errors import InputError, unknown_name
+from mmq_gym.envs.local_rewards import AROUND
+from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
+from mmq_gym.envs.simulator import Simulator
+from mmq_gym.scenarios import Scenario
+
+NETWORK, OWN = "network", "own"
+Pay = str | Callable[[FrameOutcome], Any]
+
+# A lead in cost is taken as a share of the cost plus this many seconds of one UE's delay, so that
+# the chance leads of a nearly idle place stay small.
+_LEAST_COST_S = 0.6
+
+
+def usual_pay(scenario: Scenario, direct: bool) -> str:
+    """The pay that learns best.
+
+    With full buffers, a quota can starve a UE that is far from the station, and so not around it.
+    """
+    is_shared_out = not callable(scenario.objective)
+    return AROUND if is_shared_out and (direct or scenario.has_traffic) else NETWORK
+
+
+def local_rewards_for(pay: Pay, scenario: Scenario) -> bool | str:
+    """What `Simulator` must work out for this pay. Raises for a pay that cannot work."""
+    if callable(pay):
+        return False
+    if pay not in (AROUND, NETWORK, OWN):
+        raise unknown_name("pay", pay, (AROUND, NETWORK, OWN))
+    if pay != NETWORK and callable(scenario.objective):
+        raise InputError(
+            f"pay is {pay!r}, but nothing tells whose part of your own objective is whose; use "
+            'pay="network", or give a function that shares it out'
+        )
+    return AROUND if pay == AROUND else pay == OWN
+
+
+def earned(pay: Pay, simulator: Simulator) -> Floats:
+    """(B, members) the pay for the last frame. With `NETWORK`, one column stands for all."""
+    if callable(pay):
+        return np.array([_paid_by(pay, simulator, index) for index in range(simulator.size)])
+    if pay == NETWORK:
+        return simulator.rewards()[:, None]
+    return simulator["ue_reward" if simulator.direct else "station_reward"].copy()
+
+
+def _paid_by(function: Callable[..., Any], simulator: Simulator, index: int) -> Floats:
+    paid = simulator["present"][index] if simulator.direct else np.ones(len(simulator["stations"]))
+    value, members = function(frame_outcome(simulator, index)), np.flatnonzero(paid)
+    try:
+        numbers = np.asarray(value, float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape not in ((), members.shape) or not np.isfinite(numbers).all():
+        raise InputError(
+            f"the pay function returned {value!r:.60}; it must return one finite number, or "
+            f"{len(members)}: one for each {'active UE' if simulator.direct else 'station'}"
+        )
+    pays = np.zeros(len(paid))
+    pays[members] = numbers
+    return pays
+
+
+def leads(pays: Floats, pay: Pay, scenario: Scenario) -> Floats:
+    """(copies, ...) how far each pay lies above its mean over the copies, scaled to about 1.
+
+    A cost counts as a share of its mean, so that one overloaded place cannot drown out the rest.
+    Any other pay counts in units of the spread of these leads, so its own unit does not matter.
+    """
+    mean = pays.mean(axis=0)
+    lead = pays - mean
+    if scenario.objective == "delay" and not callable(pay):
+        return lead / (np.abs(mean) + _LEAST_COST_S / scenario.num_ues)
+    # The mean of equal pays can differ from them by rounding, which is no lead.
+    spread = max(np.sqrt(np.mean(lead * lead)), 1e-9 * np.abs(mean).max())
+    return lead / spread if spread else lead

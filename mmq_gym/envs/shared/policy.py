@@ -1,0 +1,100 @@
+"""Playing one member's policy for every member of a network."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mmq_gym.common.arrays import Array
+from mmq_gym.common.errors import InputError
+from mmq_gym.envs.shared.views import View
+from mmq_gym.envs.unwrapping import layers, normalizes
+from mmq_gym.results.curves import Curve
+
+
+class SharedPolicy:
+    """What `as_policy` gives: a policy for the whole network, with SB3's `predict`.
+
+    It is tied to no env, so it plays networks of any size, alone or in a batch.
+
+    Attributes:
+        model: what each station or UE follows.
+        preference: what UEs ranked stations by in training, which gives a bias its meaning.
+        curve: its learning curve, if it came from a `LearningCurve`. Reports draw it.
+    """
+
+    def __init__(self, view: View, model: Any, preference: str) -> None:
+        _check_model(view, model)
+        self.view, self.model, self.preference = view, model, preference
+        self.__name__ = getattr(model, "__name__", type(model).__name__)
+        self.curve: Curve | None = None
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """(action, state) for one observation or a batch. The state is a recurrent model's."""
+        if isinstance(observation, tuple) and observation and isinstance(observation[-1], dict):
+            raise InputError("predict got (observation, info); pass the observation alone")
+        observations, single = self.view.batched(observation)
+        inputs, seen = self.view.see(observations)
+        members = len(next(iter(inputs.values())) if isinstance(inputs, dict) else inputs)
+        if hasattr(self.model, "predict"):
+            if episode_start is not None:
+                episode_start = np.repeat(episode_start, members // np.size(episode_start))
+            choices, state = self.model.predict(
+                inputs, state=state, episode_start=episode_start, deterministic=deterministic
+            )
+        else:
+            choices = [self.model(own) for own in each_member(inputs)]
+        actions = self.view.act(self._checked(choices, members), seen)
+        return (actions[0] if single else actions), state
+
+    def _checked(self, choices: Any, members: int) -> Array:
+        space = self.view.action_space
+        try:
+            array = np.asarray(choices)
+        except ValueError:
+            array = np.asarray(None)
+        if array.dtype.kind not in "fiub" or array.shape != (members, *space.shape):
+            raise InputError(
+                f"the policy answered {choices[0]!r:.60}; each answer must be an action in {space}"
+            )
+        return array
+
+
+def each_member(inputs: Any) -> Iterator[Any]:
+    """Each row of an array, or of a dict of arrays."""
+    if not isinstance(inputs, Mapping):
+        return iter(inputs)
+    return (dict(zip(inputs, own, strict=True)) for own in zip(*inputs.values(), strict=True))
+
+
+def _check_model(view: View, model: Any) -> None:
+    if isinstance(model, SharedPolicy):
+        raise InputError("this is already what as_policy gives; play it as it is")
+    if isinstance(model, type) or not (hasattr(model, "predict") or callable(model)):
+        raise InputError(
+            f"the model is {model!r:.60}; as_policy takes an object with SB3's predict, such as "
+            "PPO.load(path), or a function of one station's or UE's observation"
+        )
+    if getattr(model, "__name__", None) == "predict" and hasattr(model, "__self__"):
+        raise InputError("predict returns an action and a state; pass the model itself")
+    for kind in ("observation_space", "action_space"):
+        theirs, ours = getattr(model, kind, None), getattr(view, kind)
+        if isinstance(theirs, spaces.Space) and theirs != ours:
+            raise InputError(
+                f"the model has the {kind} {theirs!s:.80}, but this {view.owner} has {ours!s:.80}; "
+                "call as_policy on the kind of env, and of scenario, that it was trained on. If "
+                "that was behind wrappers, pass a function that does their work and calls it"
+            )
+    trained_in = model.get_env() if hasattr(model, "get_env") else None
+    if any(map(normalizes, layers(trained_in))):
+        raise InputError(
+            "the model was trained behind VecNormalize, whose statistics it would play without; "
+            "the observations are scaled already, so train with norm_obs=False, or with no wrapper"
+        )

@@ -1,0 +1,82 @@
+"""Validation episodes: those on which a learner is watched, and on which no verdict rests."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from mmq_gym.common.errors import InputError
+from mmq_gym.common.seeds import VALIDATION_SEED
+from mmq_gym.envs.shared.policy import SharedPolicy
+from mmq_gym.evaluation.playing import play_all, tuned
+from mmq_gym.evaluation.policies.entrants import Entrant
+from mmq_gym.evaluation.results import Results
+from mmq_gym.learning.runs.folder import Run
+from mmq_gym.learning.runs.next_checkpoint import validation_episodes
+from mmq_gym.results.curves import Curve, Row, figures_of
+from mmq_gym.results.standings import best_rules
+from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.export import function_names
+from mmq_gym.scenarios.identity import scenario_hash
+
+CLASSIC_RULES = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned")
+
+
+def strongest_rule(scenario: Scenario, direct: bool) -> str:
+    """The rule that a policy of this track has to beat."""
+    if scenario.has_traffic:
+        saves_power = scenario.sleeps and scenario.energy_weight
+        quotas = "switch-off-tuned" if saves_power else "load-aware-tuned"
+        return "greedy-tuned" if direct else quotas
+    if scenario.objective != "sum-rate":
+        return "greedy-tuned" if direct else "load-aware-tuned"
+    if scenario.floor_weight:
+        return "reserve" if direct else "load-aware-tuned"
+    return "assignment" if direct else "mmq-priced"
+
+
+def measure_of(scenario: Scenario) -> str:
+    """The figure of a curve that is nearest to the one that a verdict rests on."""
+    if scenario.objective != "delay":
+        return "reward"
+    return "cost" if scenario.energy_weight else "delay_s"
+
+
+def validated(entrant: Entrant, scenario: Scenario, episodes: int) -> Row:
+    """A policy's figures on the first validation episodes."""
+    return figures_of(play_all(tuned(entrant, scenario), scenario, VALIDATION_SEED, episodes))
+
+
+def run_curve(run: Run, rules: Iterable[Entrant]) -> Curve:
+    """The curve of one of our runs, with the rules played on its validation episodes."""
+    episodes = validation_episodes(run.scenario, run.settings)
+    levels = {rule.label: validated(rule, run.scenario, episodes) for rule in rules}
+    return Curve(run.checkpoint.curve, levels)
+
+
+def with_learning(
+    results: Results, everyone: Mapping[str, list[Entrant]], scenario: Scenario
+) -> Results:
+    """The results, with each learner's curves. `everyone` has each label's training seeds."""
+    learning, best = {}, best_rules(results)
+    for label, seeds in everyone.items():
+        wanted = dict.fromkeys(
+            [best.get(results.tracks[label], ""), results.reference, *CLASSIC_RULES]
+        )
+        rules = [everyone[name][0] for name in wanted if name in results.rules]
+        curves = [seed.policy.curve for seed in seeds if isinstance(seed.policy, SharedPolicy)]
+        runs = [run for seed in seeds if (run := _run_on(seed, scenario))]
+        if found := [*filter(None, curves), *(run_curve(run, rules) for run in runs)]:
+            learning[label] = found
+    return replace(results, learning=learning)
+
+
+def _run_on(entrant: Entrant, scenario: Scenario) -> Run | None:
+    """The run that an agent came from, if that is at hand and trained on this scenario."""
+    if entrant.source is None:
+        return None
+    functions = {name: getattr(scenario, name) for name in function_names(scenario)}
+    try:
+        run = Run.open(entrant.source, functions)
+    except InputError:  # an agent's file alone, or a run with other functions
+        return None
+    is_same = scenario_hash(run.scenario) == scenario_hash(scenario)
+    return run if is_same and run.checkpoint.curve else None

@@ -1,0 +1,50 @@
+"""A learning curve: how one training seed scored on validation episodes, beside the rules."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmq_gym.results.records import Record
+
+Row = dict[str, Any]
+
+# What a curve can be judged by, with its axis and the unit on that. Only of reward is more better.
+MEASURES = {
+    "delay_s": ("mean delay, ms", 1e-3),
+    "cost": ("cost", 1.0),
+    "reward": ("reward", 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """All its figures are from the same validation episodes.
+
+    Attributes:
+        rows: one for each validation, with `steps`, the frames so far, and the figures.
+        rules: each rule's figures.
+        measure: the key of MEASURES that picks the best row.
+    """
+
+    rows: list[Row]
+    rules: dict[str, Row]
+    measure: str = "reward"
+
+    @property
+    def best(self) -> Row:
+        """The first of the best rows."""
+        sign = 1 if self.measure == "reward" else -1
+        return max(self.rows, key=lambda row: sign * row[self.measure])
+
+
+def figures_of(record: Record) -> Row:
+    """A row's figures. `delay_s` and `cost` are geometric means over episodes, as in a verdict."""
+    shown = ("reward", "handover_rate_hz", "asleep_share", "dropped_share")
+    worst_served = "upt_p5_bps" if "upt_p5_bps" in record.metrics else "p5_rate_bps"
+    known = {key: values[np.isfinite(values)] for key, values in record.metrics.items()}
+    row = {k: float(known[k].mean()) for k in (*shown, worst_served) if len(known.get(k, ()))}
+    for key, values in (("delay_s", known.get("mean_delay_s", ())), ("cost", -known["reward"])):
+        if len(positive := np.extract(np.greater(values, 0), values)):
+            row[key] = float(np.exp(np.log(positive).mean()))
+    return row
