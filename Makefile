@@ -8,9 +8,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 .PHONY: demo test test-lowest test-newest test-real install lint docs
 
 demo: .venv/has-train
-	$(BIN)/mmq-gym train $(RUN) --scenario paper-floor
-	$(BIN)/mmq-gym evaluate $(RUN) --scenario $(RUN) load-aware mmq-tuned max-sinr-tuned mmq max-sinr \
-		reserve --reference mmq-tuned --out $(RUN)/evaluation
+	$(BIN)/python -m mmq_gym.benchmarking.demo $(RUN)
 
 test: install
 	$(BIN)/python -m pytest -n 2

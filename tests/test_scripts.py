@@ -2,6 +2,7 @@
 
 import runpy
 import sys
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -12,6 +13,7 @@ from stable_baselines3 import PPO
 from support import QUICK_TRAINING, ROOT, SMALL, python
 
 import mmq_gym
+from mmq_gym.benchmarking.results_page import write_leaderboard
 from mmq_gym.benchmarking.scores import Scores
 
 SCRIPTS = {
@@ -85,6 +87,43 @@ def test_the_graph_script_saves_the_network_that_it_scored(script):
     policy = names["GraphPolicy"](env, network)
     np.testing.assert_allclose(*rewards_of("graph network", policy, "rush"), rtol=1e-6)
     assert not weights["link.weight"].equal(torch.load("out/imitation.pt")["link.weight"])
+
+
+@pytest.mark.filterwarnings("ignore:.*episodes are too few")
+@pytest.mark.parametrize(
+    "choice", ["--algorithm PPO", "--algorithm SAC", "--algorithm DQN --direct"]
+)
+def test_the_scratch_script_scores_its_saved_models_and_they_reach_the_results_page(
+    script, choice, monkeypatch
+):
+    quick = partial(mmq_gym.LearningCurve, baselines=["mmq"], episodes=2, points=1)
+    monkeypatch.setattr(mmq_gym, "LearningCurve", quick, raising=False)
+
+    def run(more):
+        arguments = f"out --task paper-floor --frames 64 {choice} {more}".split()
+        (names := script("from_scratch.py", *arguments))["main"]()
+        return names
+
+    run("--seeds 4 --train-only")
+    first = Path("out/seed-4/best.zip").stat().st_mtime_ns
+    names = run("--seeds 4 5 --episodes 2")
+    assert Path("out/seed-4/best.zip").stat().st_mtime_ns == first
+    algorithm, kind = choice.split()[1], "UserVecEnv" if "direct" in choice else "StationVecEnv"
+    model = names["ALGORITHMS"][algorithm].load("out/seed-5/best.zip")
+    saved, label = Scores.load("out/benchmark"), f"{algorithm} from scratch"
+    policy = getattr(mmq_gym, kind)("paper-floor").as_policy(model)
+    again = mmq_gym.evaluate({label: policy}, "paper-floor", episodes=2, seed=saved.seed)
+    assert saved.samples_by_seed(label)[1] == pytest.approx(again.samples(label))
+    with pytest.raises(SystemExit, match="--overwrite"):
+        run("--seeds 4 5 --episodes 2")
+    with pytest.raises(SystemExit, match="name a new folder"):
+        run("--seeds 4 --frames 65 --overwrite")
+    write_leaderboard(
+        Path("page"), None, None, None, added=[Path("out/benchmark")], only=["scratch"]
+    )
+    row = Path("page/from-scratch.md").read_text().split("| paper-floor | ")[1]
+    assert row.startswith(f"{algorithm} | {saved.tracks[label]} | 2 × ")
+    assert f"{saved.difference(label, to='mmq-tuned').mean:+.3f}" in row
 
 
 def test_a_ue_is_credited_with_the_others_in_the_cells_that_it_chose_between(script):

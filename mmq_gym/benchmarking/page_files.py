@@ -1,12 +1,13 @@
 """The results page's text, its figure and its CSV file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jinja2
 
 from mmq_gym.benchmarking.scores import OUTCOMES, Scores
+from mmq_gym.benchmarking.scratch_section import scratch_figure, scratch_table
 from mmq_gym.common.files import csv_text
 from mmq_gym.evaluation.results import Results
 from mmq_gym.plots.comparison import standing
@@ -15,30 +16,50 @@ from mmq_gym.results import standings
 from mmq_gym.results.estimates import DIRECT, QUOTAS
 from mmq_gym.results.tables import Table
 
+SCRATCH_PAGE = "from-scratch.md"
 _BEST_RULES = 2  # of each track
 _FAMILIAR = ("max-sinr-tuned", "mmq-tuned")
 
 
 def page_files(
-    scores: Mapping[str, Scores], older: Mapping[str, Results]
+    scores: Mapping[str, Scores], older: Mapping[str, Results], scratch: Sequence[Scores] = ()
 ) -> dict[str, str | bytes]:
-    """The contents of results.md, results.csv and images/results.png, by their names."""
-    loader = jinja2.PackageLoader("mmq_gym.benchmarking", "")
-    templates = jinja2.Environment(loader=loader, trim_blocks=True, keep_trailing_newline=True)
+    """The contents of results.md, its CSV files and its figures, by their names."""
+    section = scratch_files(scratch) if scratch else {}
     shifts = {
         f"{task}, {name}": shift for task, s in scores.items() for name, shift in s.shifts.items()
     }
-    text = templates.get_template("results.md.jinja").render(
+    text = _template("results").render(
+        scratch=section.pop(SCRATCH_PAGE, ""),
         tasks={name: (each, _leading(each)) for name, each in scores.items()},
         seed=next(iter(scores.values())).seed,
         shifts=_shift_table(scores),
         older=_older_table(older),
     )
-    return {
+    return section | {
         "results.md": text,
         "results.csv": _csv({**scores, **shifts, **older}),
         "images/results.png": image_bytes(_figure(scores)),
     }
+
+
+def scratch_files(played: Sequence[Scores]) -> dict[str, str | bytes]:
+    """The same for the section "From scratch" alone."""
+    rows = {
+        f"{each.task}, {standings.entries(each)[0]}, {each.tracks[each.reference]}": each
+        for each in played
+    }
+    return {
+        SCRATCH_PAGE: _template("scratch").render(scratch=scratch_table(played)),
+        "from-scratch.csv": _csv(rows, only_leading=True),
+        "images/from-scratch.png": image_bytes(scratch_figure(played)),
+    }
+
+
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("mmq_gym.benchmarking", "")
+    templates = jinja2.Environment(loader=loader, trim_blocks=True, keep_trailing_newline=True)
+    return templates.get_template(f"{name}.md.jinja")
 
 
 def _leading(scores: Scores) -> Table:
@@ -108,7 +129,8 @@ def _older_table(older: Mapping[str, Results]) -> Table:
     return Table("", [*header, "worst-served 5%, Mbit/s", "handovers a UE a second"], rows)
 
 
-def _csv(played: Mapping[str, Results]) -> str:
+def _csv(played: Mapping[str, Results], only_leading: bool = False) -> str:
+    """With `only_leading`, the rules other than each reference are left out."""
     rows = [
         {"scenario": name, "scenario_hash": results.scenario_hash, "episodes": results.episodes}
         | {key: _short(value) for key, value in row.items()}
@@ -116,6 +138,7 @@ def _csv(played: Mapping[str, Results]) -> str:
         for name, results in played.items()
         for row in results.summary()
         if results.is_telling(row["metric"])
+        if not only_leading or row["policy"] in (results.reference, *standings.entries(results))
     ]
     return csv_text([*rows[0]], ([*row.values()] for row in rows))
 

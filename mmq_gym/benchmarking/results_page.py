@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from mmq_gym.benchmarking.entries import entries_from
-from mmq_gym.benchmarking.page_files import page_files
+from mmq_gym.benchmarking.page_files import page_files, scratch_files
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scoring import Referee, further_cases
+from mmq_gym.benchmarking.scratch_section import MARKED, is_from_scratch, scratch_table
 from mmq_gym.benchmarking.tasks import TASKS, Task, older_presets
 from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.common.files import write_atomically
@@ -19,7 +20,7 @@ from mmq_gym.learning.agents.files import AGENT_FILE, read_agent
 from mmq_gym.results.standings import entries
 from mmq_gym.scenarios import Scenario
 
-OLDER = "older"
+OLDER, SCRATCH = "older", "scratch"
 
 
 def write_leaderboard(
@@ -39,19 +40,26 @@ def write_leaderboard(
         episodes: play at most this many on each scenario; None for the benchmark's own.
         runs: a folder whose <task>/seed-* are the agents' other training seeds.
         cases: further networks for each task with traffic, by name.
-        added: folders that `benchmark` saved, whose entries become rows.
+        added: folders that `benchmark` saved, whose entries become rows. Those whose
+            labels say "from scratch" get a section of their own.
         kept: a folder that keeps what was played, for the next call.
         only: play only these tasks, or "older" for the older presets, and write no page.
+            "scratch" plays nothing, and writes that section alone.
 
     Returns the page, or with `only` the folder.
     """
-    for name in set(only) - {*TASKS, OLDER}:
-        raise unknown_name("task", name, [*TASKS, OLDER])
+    for name in set(only) - {*TASKS, OLDER, SCRATCH}:
+        raise unknown_name("task", name, [*TASKS, OLDER, SCRATCH])
     tasks = [task for name, task in TASKS.items() if name in (only or TASKS)]
     further = {
         task.name: further_cases(task, True, cases) if task.shifts() else {} for task in tasks
     }
     rows = [Scores.load(path) for path in added]
+    scratch = [each for each in rows if is_from_scratch(each)]
+    rows = [each for each in rows if not is_from_scratch(each)]
+    _check_added(rows, scratch, only)
+    for name, content in scratch_files(scratch).items() if SCRATCH in only else ():
+        write_atomically(folder / name, content)
     scores, older = {}, {}
     with progress_bars(True) as bars:
         referee = Referee(bars, episodes, ray, kept)
@@ -65,9 +73,22 @@ def write_leaderboard(
             older[name] = referee.play(name, entries_from(shipped, case.scenario), case)
     if only:
         return folder
-    for name, content in page_files(scores, older).items():
+    for name, content in page_files(scores, older, scratch).items():
         write_atomically(folder / name, content)
     return folder / "results.md"
+
+
+def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str]) -> None:
+    """Raise before anything is played, if some added entry could not be shown."""
+    if SCRATCH in only and not scratch:
+        raise InputError(f"no added entry has {MARKED!r} in its label; give one with --add")
+    scratch_table(scratch)
+    for each in rows:
+        if each.task not in TASKS:
+            raise InputError(
+                f"{entries(each)[0]!r} was scored on {each.task}, which is no task, so the page "
+                "has no table for it; leave it out"
+            )
 
 
 def _seeds(task: Task, runs: Path | None) -> list[str | Path]:

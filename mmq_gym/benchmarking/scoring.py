@@ -114,8 +114,8 @@ class Referee:
                 check_fit(seed, home.scenario, TEST_SEED)
         run_tasks([], self.ray)  # an unreachable cluster is reported before any work
         results = self.play(task.name, entries, home)
-        rules = {rule.label: [rule] for rule in entrants_from(home.rules)}
-        results = with_learning(results, entries | rules, home.scenario)
+        everyone = entries | {rule.label: [rule] for rule in entrants_from(home.rules)}
+        results = with_learning(results, everyone, home.scenario)
         if task is PAPER:
             remarks.append("paper is no task, since its reward pays for starving weak UEs")
         if results.episodes < home.episodes:

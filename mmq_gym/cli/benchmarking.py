@@ -74,7 +74,10 @@ def leaderboard(
     ] = None,
     only: Annotated[
         list[str] | None,
-        typer.Option(help="Play only this task, or 'older' presets, and write no page; repeat it."),
+        typer.Option(
+            help="Play only this task, or 'older' presets, and write no page; repeat it. 'scratch' "
+            "writes only the section on the added entries that were trained from scratch."
+        ),
     ] = None,
     out: OutOption = None,
     ray: RayOption = None,

@@ -78,6 +78,7 @@ def pay_around(net: Network) -> None:
     config, nearness, parts = net.config, net.score, net.spare_floats
     a_watt = config.energy_weight / config.peak_power_w
     _find_nearness(net, nearness)
+    _own_forced_ues(net, nearness)
     for m in range(len(parts)):
         parts[m] = _own_part(net, m) if net.present[m] else 0.0
     if a_watt > 0:
@@ -112,6 +113,28 @@ def _find_nearness(net: Network, nearness: Floats) -> None:
         for n in range(len(net.stations)):
             share = nearness[n, ues] / best_bps + 1e-12  # so that its square is a normal number
             nearness[n, ues] = where(nearness[n, ues] > 0, share * share, 0.0)
+
+
+@routine
+def _own_forced_ues(net: Network, nearness: Floats) -> None:
+    """While a station's quota binds, the UEs that it brought count in full.
+
+    Otherwise a station could starve far UEs for free.
+    """
+    liked = net.best[0]  # each UE's highest biased score
+    for ues in blocks(0, net.config.num_ues):
+        highest = all_lanes(0.0)
+        for n in range(len(net.stations)):
+            highest = maximum(highest, net.metric[n, ues] * net.gain[n])
+        net.best[0, ues] = highest
+    for m in range(net.config.num_ues):
+        n = net.association[m]
+        is_held = n >= 0 and net.loads[n] <= net.min_quota[n]
+        if (
+            is_held
+            and to_f32(net.metric[n, m] * net.gain[n]) * net.config.hysteresis_gain < liked[m]
+        ):
+            nearness[n, m] = 1.0
 
 
 @routine

@@ -201,7 +201,7 @@ class LearningCurve(BaseCallback):
 def _scenario_of(env: Any) -> Scenario:
     if not env.has_attr("scenario"):
         raise InputError(
-            "the model's env is not one of mmq-gym's; give LearningCurve the scenario, and as_policy"
+            "the model's env is not one of mmq-gym's; give LearningCurve a scenario and as_policy"
         )
     scenario: Scenario = env.get_attr("scenario", [0])[0]
     return scenario

@@ -77,9 +77,8 @@ def _of_run(folder: Path) -> Curve:
     try:
         run = Run.open(folder, {})
     except InputError as error:
-        warn(
-            f"the curve of {folder} is drawn without the rules, since {str(error).partition(';')[0]}"
-        )
+        reason = str(error).partition(";")[0]
+        warn(f"the curve of {folder} is drawn without the rules, since {reason}")
         return Curve(read_agent(folder).origin["curve"], {})
     strongest = strongest_rule(run.scenario, run.settings.direct)
     return run_curve(run, entrants_from([strongest, *CLASSIC_RULES]))

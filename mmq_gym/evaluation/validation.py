@@ -58,10 +58,9 @@ def with_learning(
     """The results, with each learner's curves. `everyone` has each label's training seeds."""
     learning, best = {}, best_rules(results)
     for label, seeds in everyone.items():
-        wanted = dict.fromkeys(
-            [best.get(results.tracks[label], ""), results.reference, *CLASSIC_RULES]
-        )
-        rules = [everyone[name][0] for name in wanted if name in results.rules]
+        leading = best.get(results.tracks[label]), results.reference
+        played = (everyone[name][0] for name in results.rules)
+        rules = [r for r in played if r.label in leading or r.tuned_as in CLASSIC_RULES]
         curves = [seed.policy.curve for seed in seeds if isinstance(seed.policy, SharedPolicy)]
         runs = [run for seed in seeds if (run := _run_on(seed, scenario))]
         if found := [*filter(None, curves), *(run_curve(run, rules) for run in runs)]:

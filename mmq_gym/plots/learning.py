@@ -60,7 +60,8 @@ def draw_curves(axes: Axes, curves: Curves, others: Iterable[str] = ()) -> None:
     looks, bests = policy_looks([*curves, *rules, *others]), []
     for label, seeds in curves.items():
         frames, values = _on_one_grid(seeds, measure)
-        values, look = values / unit, looks[label] | {"ms": 3, "linestyle": "-"}
+        values = values / unit
+        look: Any = looks[label] | {"ms": 3, "linestyle": "-"}
         if len(seeds) > 1:
             look["label"] += f", {len(seeds)} seeds"
             axes.fill_between(

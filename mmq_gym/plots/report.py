@@ -27,17 +27,22 @@ Plots = Iterator[tuple[str, str, Any]]  # a name for its files, a title, and the
 
 
 def report_files(
-    results: Comparison, title: str = "Comparison of policies", leading: Sequence[Table] = ()
+    results: Comparison,
+    title: str = "Comparison of policies",
+    leading: Sequence[Table] = (),
+    first: str = "",
 ) -> dict[str, bytes]:
     """The contents of plots/*.png, plots/*.pdf and report.html, by their names.
 
     Args:
         leading: tables to show before the comparison's own.
+        first: the name of the plot to show first, instead of the one that ranks the policies.
     """
     details = {"Scenario": results.scenario, "Versions": results.versions}
     page = {"title": title, "tuned": results.tuned, "details": details}
     tables = [*leading, *results.tables()]
-    return _files("report", report_plots(results), results=results, tables=tables, **page)
+    plots = iter(sorted(report_plots(results), key=lambda plot: plot[0] != first))
+    return _files("report", plots, results=results, tables=tables, **page)
 
 
 def report_html(results: Comparison) -> str:

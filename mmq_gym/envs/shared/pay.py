@@ -15,9 +15,11 @@ from mmq_gym.scenarios import Scenario
 NETWORK, OWN = "network", "own"
 Pay = str | Callable[[FrameOutcome], Any]
 
-# A lead in cost is taken as a share of the cost plus this many seconds of one UE's delay, so that
-# the chance leads of a nearly idle place stay small.
+# A cost counts by its logarithm once it is well above this many seconds of one UE's delay. So one
+# overloaded place cannot drown out the rest, and the chance changes of an idle one stay small.
 _LEAST_COST_S = 0.6
+# The charge for a bias of one unit, while the network's mean bias is one unit the same way.
+DRIFT_CHARGE = 0.03
 
 
 def usual_pay(scenario: Scenario, direct: bool) -> str:
@@ -69,16 +71,30 @@ def _paid_by(function: Callable[..., Any], simulator: Simulator, index: int) -> 
     return pays
 
 
-def leads(pays: Floats, pay: Pay, scenario: Scenario) -> Floats:
-    """(copies, ...) how far each pay lies above its mean over the copies, scaled to about 1.
+def as_rewards(pays: Floats, pay: Pay, scenario: Scenario) -> Floats:
+    """What a learner gets for (copies, ...) pays: with several copies, its lead over their mean.
 
-    A cost counts as a share of its mean, so that one overloaded place cannot drown out the rest.
-    Any other pay counts in units of the spread of these leads, so its own unit does not matter.
+    Leads in a pay that is no cost count in units of their own spread, so its unit does not matter.
     """
+    is_cost = scenario.objective == "delay" and not callable(pay)
+    if is_cost:
+        pays = -np.log1p(np.maximum(-pays, 0) * (scenario.num_ues / _LEAST_COST_S))
+    if len(pays) == 1:
+        return pays
     mean = pays.mean(axis=0)
     lead = pays - mean
-    if scenario.objective == "delay" and not callable(pay):
-        return lead / (np.abs(mean) + _LEAST_COST_S / scenario.num_ues)
+    if is_cost:
+        return lead
     # The mean of equal pays can differ from them by rounding, which is no lead.
     spread = max(np.sqrt(np.mean(lead * lead)), 1e-9 * np.abs(mean).max())
     return lead / spread if spread else lead
+
+
+def drift_charge(biases: Floats) -> Floats:
+    """What keeps the mean of each network's (copies, networks, N) biases near 0.
+
+    Even under the pay "around", each station gains a little by a lower bias than the others. Only
+    differences count, so all would sink together until they met the end of their range.
+    """
+    charge = DRIFT_CHARGE * biases * biases.mean(axis=-1, keepdims=True)
+    return charge - charge.mean(axis=0) if len(charge) > 1 else charge

@@ -43,6 +43,9 @@ class SharedPolicy:
         observations, single = self.view.batched(observation)
         inputs, seen = self.view.see(observations)
         members = len(next(iter(inputs.values())) if isinstance(inputs, dict) else inputs)
+        if isinstance(self.model, OneEach):
+            first = observations["candidates"] if isinstance(observations, dict) else observations
+            self.model.check(members // len(first))
         if hasattr(self.model, "predict"):
             if episode_start is not None:
                 episode_start = np.repeat(episode_start, members // np.size(episode_start))
@@ -65,6 +68,45 @@ class SharedPolicy:
                 f"the policy answered {choices[0]!r:.60}; each answer must be an action in {space}"
             )
         return array
+
+
+class OneEach:
+    """A model that lets each named member follow a policy of its own. It fits only their number."""
+
+    def __init__(self, view: View, policies: Mapping[str, Any], names: list[str]) -> None:
+        if odd := sorted(map(str, policies.keys() ^ set(names))):
+            problem = "has no policy" if odd[0] in names else "is no agent"
+            raise InputError(f"{odd[0]!r} {problem}; give one for each of env.possible_agents")
+        for policy in policies.values():
+            _check_model(view, policy)
+        self.policies = [policies[name] for name in names]
+
+    def check(self, members: int) -> None:
+        if members != len(self.policies):
+            raise InputError(
+                f"there are policies for {len(self.policies)} agents, but the network has "
+                f"{members}; play a network of their size, or give one policy for all"
+            )
+
+    def predict(
+        self, inputs: Any, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[list[Any], list[Any]]:
+        choices, states = [], []
+        for index, own in enumerate(each_member(inputs)):
+            policy = self.policies[index % len(self.policies)]
+            if hasattr(policy, "predict"):
+                start = None if episode_start is None else episode_start[index : index + 1]
+                choice, memory = policy.predict(
+                    own,
+                    state=state and state[index],
+                    episode_start=start,
+                    deterministic=deterministic,
+                )
+            else:
+                choice, memory = policy(own), None
+            choices.append(choice)
+            states.append(memory)
+        return choices, states
 
 
 def each_member(inputs: Any) -> Iterator[Any]:

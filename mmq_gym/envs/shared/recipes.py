@@ -56,11 +56,11 @@ _ONE_FRAME = Recipe(
 # handovers, so an action is held for two.
 _LASTING = Recipe(
     envs=336, copies=4, step_frames=2, frames=32, gamma=0.8,
-    rollout=8, batches=4, epochs=3, learning_rate=3e-3,
+    rollout=8, batches=4, epochs=3, learning_rate=4e-3,
 )  # fmt: skip
 # Emptying a cell pays only once it has fallen asleep.
-_SLEEPING = replace(_LASTING, step_frames=4, frames=64, gamma=0.85)
-_USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1)
+_SLEEPING = replace(_LASTING, step_frames=4, frames=64, gamma=0.85, log_noise=-1.0)
+_USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1, learning_rate=3e-3)
 
 
 def recipe_for(scenario: Scenario, direct: bool) -> Recipe:
@@ -84,10 +84,11 @@ def ppo_settings(recipe: Recipe, envs: int, direct: bool) -> dict[str, Any]:
     if not direct:
         network["log_std_init"] = recipe.log_noise
     samples = envs * recipe.rollout
+    batches = max(n for n in range(1, min(recipe.batches, samples // 2) + 1) if samples % n == 0)
     return {
         "learning_rate": LinearSchedule(recipe.learning_rate, 0.0, 1.0),
         "n_steps": recipe.rollout,
-        "batch_size": samples // recipe.batches,
+        "batch_size": samples // batches,
         "n_epochs": recipe.epochs,
         "gamma": recipe.gamma,
         "gae_lambda": 0.9,

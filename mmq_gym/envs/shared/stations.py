@@ -41,6 +41,8 @@ _FULL_BUFFERS = _EITHER | {
     "candidate_4": (0.15, 0.25),
 }
 _TRAFFIC = _EITHER | {
+    "last_bias": (0.0, 0.3),
+    "bias_lead": (0.0, 0.3),
     "mean_served": (0.1, 0.25),
     "is_down": (0.0, 1.0),
     "utilisation": (0.5, 0.35),
@@ -153,7 +155,7 @@ def _describe(rows: Floats, sources: Ints, usual: Floats, gains: Floats, inputs:
 
 
 @routine
-def _limited(value: float) -> float:
+def _limited(value: Any) -> Any:
     return min(max(value, np.float32(-INPUT_LIMIT)), np.float32(INPUT_LIMIT))
 
 

@@ -24,7 +24,7 @@ from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES
 from mmq_gym.envs.shared.views import INPUT_LIMIT
 from mmq_gym.scenarios import Scenario
 
-CHOICES = ("own", "first", "second")
+CHOICES = ("own", "first", "second", "third")
 # In a frame, a station takes one newcomer for so many UEs of the fair share, and at least one.
 UES_A_NEWCOMER = 5
 

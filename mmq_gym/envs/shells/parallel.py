@@ -1,5 +1,6 @@
 """The PettingZoo environments, in which each station or each UE is an agent."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -13,11 +14,13 @@ require_extra("multiagent", "pettingzoo")
 
 from pettingzoo import ParallelEnv  # noqa: E402
 
-from mmq_gym.common.arrays import Array, Floats  # noqa: E402
-from mmq_gym.envs.masks import action_masks  # noqa: E402
+from mmq_gym.common.arrays import Floats  # noqa: E402
+from mmq_gym.envs.shared.agents import AgentView  # noqa: E402
+from mmq_gym.envs.shared.pay import NETWORK, OWN, Pay, earned, local_rewards_for  # noqa: E402
+from mmq_gym.envs.shared.policy import OneEach, SharedPolicy, each_member  # noqa: E402
 from mmq_gym.envs.shells.base import Shell  # noqa: E402
 from mmq_gym.envs.shells.single import AssociationEnv, UsersEnv  # noqa: E402
-from mmq_gym.scenarios import ScenarioLike  # noqa: E402
+from mmq_gym.scenarios import ScenarioLike, load_scenario  # noqa: E402
 
 ByAgent = dict[str, Any]
 
@@ -26,11 +29,15 @@ class _Game(Shell, ParallelEnv):
     """A single env whose observation, action and reward are split among agents."""
 
     _action_words: str  # what one agent's action is
-    _own_reward: str  # the key of `info` with each agent's local reward
     _own_info: dict[str, str]  # an agent's keys, and the arrays of `info` that they come from
 
-    def __init__(self, env: AssociationEnv, agents: list[str], seen: Any, action: Any) -> None:
+    def __init__(
+        self, env: AssociationEnv, agents: list[str], seen: Any, action: Any, pay: Pay | None
+    ) -> None:
         self._env, self.direct = env, env.direct
+        self._view = AgentView(type(self).__name__, env.simulator, seen, action)
+        # With local rewards, the simulator has already worked out whichever were asked for.
+        self._pay = pay or (OWN if env.simulator.local_rewards else NETWORK)
         self._hold(env.simulator)
         self.possible_agents = agents
         self.agents: list[str] = []
@@ -63,12 +70,11 @@ class _Game(Shell, ParallelEnv):
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         with self.simulator.lock:
-            self._state, reward, _, truncated, info = self._env.step(self._joined(actions))
+            self._state, _, _, truncated, info = self._env.step(self._joined(actions))
             agents, self.agents = self.agents, [] if truncated else self.agents
             observations = self._observations()
-        rewards = dict.fromkeys(agents, reward)
-        if self.simulator.local_rewards:
-            rewards = dict(zip(agents, info[self._own_reward].tolist(), strict=True))
+            pays = np.broadcast_to(earned(self._pay, self.simulator)[0], len(agents))
+        rewards = dict(zip(agents, pays.tolist(), strict=True))
         numbers = {key: value for key, value in info.items() if not isinstance(value, np.ndarray)}
         infos = {agent: dict(numbers) for agent in agents}
         for key, source in self._own_info.items():
@@ -89,16 +95,19 @@ class _Game(Shell, ParallelEnv):
     def close(self) -> None:
         self._env.close()
 
-    def _parts(self) -> Array | dict[str, Array]:
-        """What the agents see of `_state`, in fresh arrays with the agents as their first axis."""
-        raise NotImplementedError
+    def as_policy(self, policy: Any) -> SharedPolicy:
+        """A policy for the whole network: for `evaluate`, `benchmark` and `gym.make`'s env.
+
+        Args:
+            policy: what every agent follows: a function from its observation to its action, or an
+                object with SB3's `predict`. Or a dict with one of those for each agent.
+        """
+        if isinstance(policy, Mapping):
+            policy = OneEach(self._view, policy, self.possible_agents)
+        return SharedPolicy(self._view, policy, self.scenario.preference)
 
     def _observations(self) -> ByAgent:
-        parts: Any = self._parts()
-        if isinstance(parts, dict):
-            parts = [
-                dict(zip(parts, own, strict=True)) for own in zip(*parts.values(), strict=True)
-            ]
+        parts = each_member(self._view.parts(self._state))
         return dict(zip(self.possible_agents, parts, strict=True))
 
     def _joined(self, actions: ByAgent) -> Any:
@@ -131,19 +140,25 @@ class StationParallelEnv(_Game):
 
     Reward:
         The network's, for every agent. With `local_rewards=True`, the station's own part of it.
+        Or give `pay`, as for `StationVecEnv`: "around", "network", "own" or a function.
 
     An agent's `info` has the network's numbers, and its own `load` and `min_quota`. The arguments
     are those of `AssociationEnv`.
     """
 
     metadata = {**AssociationEnv.metadata, "name": "mmw_muw_assoc_v0"}  # noqa: RUF012
-    _action_words, _own_reward = "[quota, bias]", "station_reward"
+    _action_words = "[quota, bias]"
     _own_info = {"load": "loads", "min_quota": "min_quota"}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioLike = "paper", render_mode: str | None = None, **settings: Any
+        self,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        *,
+        pay: Pay | None = None,
+        **settings: Any,
     ) -> None:
-        env = AssociationEnv(scenario, render_mode, **settings)
+        env = _paying(AssociationEnv, scenario, render_mode, pay, settings)
         counts = {"mmw": env.scenario.num_mmw, "muw": env.scenario.num_muw}
         agents = [f"{band}_{n}" for band, count in counts.items() for n in range(count)]
         seen: Any = _table(env, "stations")
@@ -152,18 +167,7 @@ class StationParallelEnv(_Game):
             seen = spaces.Dict(
                 station=seen, ues=_table(env, "ues", ues), links=_table(env, "links", ues)
             )
-        super().__init__(env, agents, seen, spaces.Box(-1, 1, (2,)))
-
-    def _parts(self) -> Array | dict[str, Array]:
-        state, shape = self._state, (self.scenario.num_stations, self.scenario.num_ues)
-        if not self.tables:
-            return state.reshape(shape[0], -1).copy()
-        ue, place = np.nonzero(state["candidates"] >= 0)
-        parts = {"station": state["stations"].copy()}
-        for name, rows in (("ues", state["ues"][ue]), ("links", state["links"][ue, place])):
-            parts[name] = np.zeros((*shape, rows.shape[1]), np.float32)
-            parts[name][state["candidates"][ue, place], ue] = rows
-        return parts
+        super().__init__(env, agents, seen, spaces.Box(-1, 1, (2,)), pay)
 
 
 class UserParallelEnv(_Game):
@@ -178,7 +182,8 @@ class UserParallelEnv(_Game):
         place has zeros for its station.
 
     Reward:
-        The UE's own part of the network's. With `local_rewards=False`, the network's.
+        The UE's own part of the network's. With `local_rewards=False`, the network's. Or give
+        `pay`, as for `UserVecEnv`.
 
     PettingZoo lets no agent come back, so an inactive UE stays an agent; its action is ignored. An
     agent's `info` has the network's numbers, and its own `station` and `rate_bps`. The arguments
@@ -186,13 +191,18 @@ class UserParallelEnv(_Game):
     """
 
     metadata = {**AssociationEnv.metadata, "name": "mmw_muw_assoc_users_v0"}  # noqa: RUF012
-    _action_words, _own_reward = "a place among its candidates", "ue_reward"
+    _action_words = "a place among its candidates"
     _own_info = {"station": "association", "rate_bps": "ue_rate_bps"}  # noqa: RUF012
 
     def __init__(
-        self, scenario: ScenarioLike = "rush", render_mode: str | None = None, **settings: Any
+        self,
+        scenario: ScenarioLike = "rush",
+        render_mode: str | None = None,
+        *,
+        pay: Pay | None = None,
+        **settings: Any,
     ) -> None:
-        env = UsersEnv(scenario, render_mode, **settings)
+        env = _paying(UsersEnv, scenario, render_mode, pay, settings)
         ues, places = env.simulator.observation_space["candidates"].shape
         seen = spaces.Dict(
             ue=_table(env, "ues"),
@@ -200,16 +210,24 @@ class UserParallelEnv(_Game):
             stations=_table(env, "stations", places),
             action_mask=spaces.MultiBinary(places),
         )
-        super().__init__(env, [f"ue_{m}" for m in range(ues)], seen, spaces.Discrete(places))
+        super().__init__(env, [f"ue_{m}" for m in range(ues)], seen, spaces.Discrete(places), pay)
 
-    def _parts(self) -> dict[str, Array]:
-        state, candidates = self._state, self._state["candidates"]
-        return {
-            "ue": state["ues"].copy(),
-            "links": state["links"].copy(),
-            "stations": np.where(candidates[..., None] >= 0, state["stations"][candidates], 0),
-            "action_mask": action_masks(self.simulator).reshape(candidates.shape).astype(np.int8),
-        }
+
+def _paying(
+    kind: type[AssociationEnv],
+    scenario: ScenarioLike,
+    render_mode: str | None,
+    pay: Pay | None,
+    settings: dict[str, Any],
+) -> AssociationEnv:
+    """The single env, which works out what this pay needs."""
+    if pay is None:
+        return kind(scenario, render_mode, **settings)
+    if "local_rewards" in settings:
+        raise InputError("pay and local_rewards both set the agents' rewards; give only pay")
+    view = {name: settings.pop(name) for name in ("observation", "candidates") if name in settings}
+    world = load_scenario(scenario, **settings)
+    return kind(world, render_mode, local_rewards=local_rewards_for(pay, world), **view)
 
 
 def _table(env: AssociationEnv, name: str, *rows: int) -> spaces.Box:

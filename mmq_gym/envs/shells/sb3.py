@@ -61,7 +61,7 @@ class AssociationVecEnv(Shell, BatchVecEnv):
         render_mode: str | None = None,
         observation: str = "rows",
         candidates: int | None = None,
-        local_rewards: bool = False,
+        local_rewards: bool | str = False,
         **settings: Any,
     ) -> None:
         self.direct = direct

@@ -9,11 +9,19 @@ import numpy as np
 from mmq_gym.common.arrays import Array, Bools, Floats
 from mmq_gym.common.errors import InputError, whole_number
 from mmq_gym.common.seeds import MAX_SEGMENTS, MAX_TRAINING_SEED, training_seed
+from mmq_gym.envs.local_rewards import AROUND
 from mmq_gym.envs.shared.copies import Copies
-from mmq_gym.envs.shared.pay import Pay, earned, leads, local_rewards_for, usual_pay
+from mmq_gym.envs.shared.pay import (
+    Pay,
+    as_rewards,
+    drift_charge,
+    earned,
+    local_rewards_for,
+    usual_pay,
+)
 from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.shared.recipes import ppo_settings, recipe_for
-from mmq_gym.envs.shared.stations import StationView
+from mmq_gym.envs.shared.stations import ACTION_LIMIT, StationView
 from mmq_gym.envs.shared.users import UserView
 from mmq_gym.envs.shells.base import FixedError, Shell
 from mmq_gym.envs.shells.conventions import warn_of_options
@@ -52,11 +60,13 @@ class SharedVecEnv(Shell, BatchVecEnv):
         if networks is None:
             networks = recipe.networks(world, self._members, self.copies)
         self.networks = whole_number("networks", networks, 1)
-        self._frames = world.episode_frames
+        self.episode_frames = world.episode_frames
         if "episode_frames" not in settings:
-            self._frames = min(self._frames, recipe.episode_frames(world))
-        step_frames = min(recipe.step_frames, self._frames) if step_frames is None else step_frames
-        self.step_frames = whole_number("step_frames", step_frames, 1, self._frames)
+            self.episode_frames = min(self.episode_frames, recipe.episode_frames(world))
+        step_frames = (
+            min(recipe.step_frames, self.episode_frames) if step_frames is None else step_frames
+        )
+        self.step_frames = whole_number("step_frames", step_frames, 1, self.episode_frames)
         shown = self.direct, self.view.observation, self.view.candidates
         sharing = local_rewards_for(self.pay, world)
         self._hold(Copies(world, self.networks, self.copies, threads, *shown, sharing))
@@ -123,11 +133,8 @@ class SharedVecEnv(Shell, BatchVecEnv):
     def step_wait(self) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
         with self.simulator.lock:
             inputs, pays = self._play(self._actions())
-            if self.copies > 1:
-                pays = leads(pays.reshape(self.copies, self.networks, -1), self.pay, self.scenario)
-            rewards = np.empty((self.simulator.size, self._members), np.float32)
-            rewards[:] = pays.reshape(len(rewards), -1)
-            ended = self._played == self._frames
+            rewards = self._rewards(pays.reshape(self.copies, self.networks, -1))
+            ended = self._played == self.episode_frames
             infos = self._last_infos(inputs) if ended else self._no_infos.copy()
             inputs = self._begin() if ended else inputs
         return inputs, rewards.ravel(), np.full(self.num_envs, ended), infos
@@ -145,7 +152,7 @@ class SharedVecEnv(Shell, BatchVecEnv):
 
     def _play(self, actions: Array) -> tuple[Floats, Floats]:
         """The next inputs, and the mean pay for the frames of one step."""
-        frames = min(self.step_frames, self._frames - self._played)
+        frames = min(self.step_frames, self.episode_frames - self._played)
         pays: Any = 0.0
         for _ in range(frames):
             observations = self.simulator.step(actions)
@@ -155,6 +162,14 @@ class SharedVecEnv(Shell, BatchVecEnv):
                 actions = np.zeros_like(actions)
         self._played += frames
         return self._see(observations), pays
+
+    def _rewards(self, pays: Floats) -> Floats:
+        rewards = np.empty((self.copies, self.networks, self._members), np.float32)
+        rewards[:] = as_rewards(pays, self.pay, self.scenario)
+        if self.pay == AROUND and not self.direct:
+            biases = self.simulator["action"][:, self._members :] * ACTION_LIMIT
+            rewards -= drift_charge(biases.reshape(rewards.shape))
+        return rewards
 
     def _last_infos(self, inputs: Floats) -> list[dict[str, Any]]:
         """For a time limit, SB3 values each env's last observation in a call of its own.
@@ -197,7 +212,8 @@ class StationVecEnv(SharedVecEnv):
 
     Reward:
         Its pay, less the mean pay of the same station in all copies of its network, scaled to
-        about 1. With `copies=1`, the pay as it is.
+        about 1. With `copies=1` nothing is subtracted, and only a cost is scaled, to its
+        logarithm. The pay "around" bears a small charge that keeps the mean bias near 0.
 
     Episode end:
         All envs end together, and get new networks. Unless you pass `episode_frames`, episodes are
@@ -227,7 +243,7 @@ class UserVecEnv(SharedVecEnv):
     """Each UE of many networks, as one env of an SB3 `VecEnv`. So all share one policy.
 
     Action:
-        Discrete(3): stay, move to the fastest other link, or move to the second fastest. In a
+        Discrete(4): stay, or move to the fastest, second or third fastest other link. In a
         frame, a station takes one newcomer for each five UEs of the fair share, and at least one.
         Those who have gone longest without a handover come first, and the others stay.
 

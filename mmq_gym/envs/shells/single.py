@@ -44,7 +44,8 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
         render_mode: None, "rgb_array" or "human".
         observation: "rows", the default, or "tables".
         candidates: with the tables, how many of a UE's best stations in each band they hold.
-        local_rewards: add `ue_reward` (M,) and `station_reward` (N,) to `info`.
+        local_rewards: add `ue_reward` (M,) and `station_reward` (N,) to `info`: each one's part
+            of the reward, or with "around" its pay for the UEs around it.
         **settings: overrides for the scenario; docs/settings.md lists them.
     """
 
@@ -60,7 +61,7 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
         *,
         observation: str | None = None,
         candidates: int | None = None,
-        local_rewards: bool = False,
+        local_rewards: bool | str = False,
         **settings: Any,
     ) -> None:
         conventions.refuse_frame_skip(settings)
@@ -207,7 +208,7 @@ class UsersEnv(DirectEnv):
         scenario: ScenarioLike = "rush",
         render_mode: str | None = None,
         *,
-        local_rewards: bool = True,
+        local_rewards: bool | str = True,
         **settings: Any,
     ) -> None:
         super().__init__(scenario, render_mode, local_rewards=local_rewards, **settings)

@@ -50,7 +50,7 @@ class AssociationVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         render_mode: str | None = None,
         observation: str | None = None,
         candidates: int | None = None,
-        local_rewards: bool = False,
+        local_rewards: bool | str = False,
         **settings: Any,
     ) -> None:
         self._renderer = Renderer()  # `close` runs even if the checks below raise
@@ -177,7 +177,7 @@ class UsersVectorEnv(DirectVectorEnv):
         num_envs: int = 1,
         scenario: ScenarioLike = "rush",
         *,
-        local_rewards: bool = True,
+        local_rewards: bool | str = True,
         **settings: Any,
     ) -> None:
         super().__init__(num_envs, scenario, local_rewards=local_rewards, **settings)
