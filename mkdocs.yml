@@ -11,10 +11,10 @@ nav:
   - Tutorial:
       - From install to a paper's table: tutorial.md
   - Guides:
+      - Train with SB3: sb3.md
       - The benchmark: benchmark.md
       - Evaluation and sweeps: evaluation.md
-      - Training: training.md
-      - Your own agent: own-agent.md
+      - Training our agents: training.md
       - Your own ideas: own-ideas.md
       - Scenarios: scenarios.md
       - Ray-traced cities: cities.md

@@ -1,4 +1,4 @@
-"""A small graph network that all UEs share, on the task rush. docs/own-agent.md gives the reasons.
+"""A small graph network that all UEs share, on the task rush. docs/sb3.md describes it.
 
 It first imitates greedy-tuned, then learns from the local rewards with PPO, and is then scored.
 In the shapes, B counts networks, N stations, M UEs, K a UE's places and T frames.

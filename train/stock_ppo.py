@@ -1,4 +1,4 @@
-"""Stock SB3 PPO with an MLP, learning changes to tuned MMQ. docs/own-ideas.md gives the reasons."""
+"""Stock SB3 PPO with an MLP, learning changes to tuned MMQ. docs/sb3.md gives the reasons."""
 
 import argparse
 from typing import Any

@@ -14,7 +14,7 @@ import math
 from mmq_gym.common.arrays import Floats
 from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.lanes import all_lanes, blocks, lane_sum, maximum, to_f32, to_f64, where
-from mmq_gym.engine.vector_math import log2_1p
+from mmq_gym.engine.vector_math import clip, log2_1p
 from mmq_gym.envs.rewards import LOG_RATE_UNIT_BPS, RATE_FLOOR_BPS
 from mmq_gym.network.radio.reception import mean_over_states
 from mmq_gym.network.state import DELAY, PROPORTIONAL_FAIR, REQUIRED_RATE, SUM_RATE, Network, stage
@@ -24,6 +24,9 @@ AROUND = "around"
 # Nearness must not depend on any action, so it cannot use the real interference. It takes the SINR
 # at full power times this, since other cells send for only a part of the time.
 SINR_RELIEF = 3.0
+# A UE counts in full for each station that offers it this share of its best rate. With less reach,
+# a station hardly feels the UEs that it burdens next door, and long runs get worse.
+_NEAR_SHARE = 1 / 3
 # In sharing out a cell's power, a link counts as this much more efficient, so none takes it all.
 _SPARE_EFFICIENCY = 0.1
 
@@ -99,7 +102,7 @@ def pay_around(net: Network) -> None:
 
 @routine
 def _find_nearness(net: Network, nearness: Floats) -> None:
-    """(N, M) from 0 to 1: (the UE's rate at the station / its best rate)², on the true links."""
+    """(N, M) from 0 to 1. Below _NEAR_SHARE, it falls as the square of the UE's true rate there."""
     for n in range(len(net.stations)):
         for ues in blocks(0, net.config.num_ues):
             los, nlos = net.los_sinr[n, ues], net.nlos_sinr[n, ues]
@@ -111,7 +114,7 @@ def _find_nearness(net: Network, nearness: Floats) -> None:
         for n in range(len(net.stations)):
             best_bps = maximum(best_bps, nearness[n, ues])
         for n in range(len(net.stations)):
-            share = nearness[n, ues] / best_bps + 1e-12  # so that its square is a normal number
+            share = clip(nearness[n, ues] / (_NEAR_SHARE * best_bps), 1e-12, 1)  # no subnormals
             nearness[n, ues] = where(nearness[n, ues] > 0, share * share, 0.0)
 
 

@@ -86,7 +86,7 @@ def test_the_pay_around_is_the_nearness_weighted_sum_of_the_ues_parts(name):
         score = plain["metric"][0] * 10 ** (2 * action[0, scenario.num_stations :])
         around.step(action), plain.step(action)
     rate = np.log2(1 + 3 * (share * los + (1 - share) * nlos)) * scenario.stations.bandwidth_hz
-    near = (rate / rate.max(axis=1, keepdims=True)) ** 2
+    near = np.minimum(3 * rate / rate.max(axis=1, keepdims=True), 1) ** 2
     ues, cell = np.arange(scenario.num_ues), plain["association"][0]
     forced = score[ues, cell] * 10 ** (scenario.hysteresis_db / 10) < score.max(axis=1) * 0.9999
     forced &= (plain["loads"] <= plain["min_quota"])[0, cell]
@@ -127,7 +127,7 @@ def test_a_reward_is_the_costs_logarithm_and_with_copies_the_lead_in_that(kind, 
         cost = -(plain.rewards() if pay == "network" else local)
         expected = -np.log(1 + cost * 30 / 0.6)
         if pay == "around" and not envs.direct:
-            expected -= 0.03 * own[:, 1] * own[:, 1].mean()
+            expected -= 0.04 * own[:, 1] * own[:, 1].mean()
         assert pays[-1] == pytest.approx(np.broadcast_to(expected, len(own)), abs=1e-5)
     lead = (pays[0] - pays[1]) / 2
     assert lead.any()

@@ -19,7 +19,7 @@ Pay = str | Callable[[FrameOutcome], Any]
 # overloaded place cannot drown out the rest, and the chance changes of an idle one stay small.
 _LEAST_COST_S = 0.6
 # The charge for a bias of one unit, while the network's mean bias is one unit the same way.
-DRIFT_CHARGE = 0.03
+DRIFT_CHARGE = 0.04
 
 
 def usual_pay(scenario: Scenario, direct: bool) -> str:

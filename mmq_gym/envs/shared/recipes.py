@@ -55,12 +55,12 @@ _ONE_FRAME = Recipe(
 # Otherwise it has effects for about a second. Noise that changed in every frame would cost many
 # handovers, so an action is held for two.
 _LASTING = Recipe(
-    envs=336, copies=4, step_frames=2, frames=32, gamma=0.8,
-    rollout=8, batches=4, epochs=3, learning_rate=4e-3,
+    envs=336, copies=4, step_frames=2, frames=48, gamma=0.8,
+    rollout=8, batches=4, epochs=3, learning_rate=3e-3, entropy=0.005,
 )  # fmt: skip
 # Emptying a cell pays only once it has fallen asleep.
 _SLEEPING = replace(_LASTING, step_frames=4, frames=64, gamma=0.85, log_noise=-1.0)
-_USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1, learning_rate=3e-3)
+_USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1, entropy=0.0)
 
 
 def recipe_for(scenario: Scenario, direct: bool) -> Recipe:

@@ -41,8 +41,6 @@ _FULL_BUFFERS = _EITHER | {
     "candidate_4": (0.15, 0.25),
 }
 _TRAFFIC = _EITHER | {
-    "last_bias": (0.0, 0.3),
-    "bias_lead": (0.0, 0.3),
     "mean_served": (0.1, 0.25),
     "is_down": (0.0, 1.0),
     "utilisation": (0.5, 0.35),
