@@ -13,10 +13,13 @@ import numpy as np
 import pytest
 from support import ROOT, SMALL
 
-from mmq_gym import evaluate, load_scenario, resume
+from mmq_gym import StationVecEnv, UserVecEnv, evaluate, load_scenario, plot_learning, resume
 from mmq_gym.benchmarking.scores import Scores
+from mmq_gym.evaluation.curve_files import read_curve
+from mmq_gym.evaluation.policies.entrants import entrants_from
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.evaluation.sweeps import Sweep, sweep
+from mmq_gym.evaluation.validation import validated
 from mmq_gym.learning.agents.files import read_agent
 from mmq_gym.learning.settings import read_settings
 
@@ -56,6 +59,7 @@ def test_stored_results_open_whole_and_are_saved_again(path):
             assert row["difference_low"] <= old.pop("difference_low") + 1e-6
             assert row["difference_high"] >= old.pop("difference_high") - 1e-6
         assert {key: row[key] for key in old} == pytest.approx(old)
+    assert bool(results.learning) == (version > 3)
     assert then.items() <= now.items()
 
 
@@ -129,3 +133,16 @@ def test_an_sb3_model_with_our_policy_acts_as_it_did_when_a_release_saved_it():
     action, _ = PPO.load("2-sb3/model.zip").predict(observation, deterministic=True)
     then = [0.023957, 0.022458, 0.019599, 0.028888, -0.004173, -0.004487, -0.006330, -0.006180]
     assert action == pytest.approx(then, abs=2e-6)
+
+
+@pytest.mark.parametrize("name", ["paper-floor", "rush", "rush-direct"])
+def test_a_stored_model_of_one_station_or_ue_earns_what_its_curve_says(name):
+    from stable_baselines3 import PPO
+
+    task, curve = name.removesuffix("-direct"), read_curve(Path(f"4/{name}/curve.json"))
+    envs = (UserVecEnv if "direct" in name else StationVecEnv)(task, networks=1)
+    policy = entrants_from(envs.as_policy(PPO.load(f"4/{name}/best.zip")))[0]
+    now = validated(policy, envs.scenario, 2)
+    assert now["reward"] == pytest.approx(curve.best["reward"], rel=0.03)
+    assert curve.best["steps"] > 0
+    assert "mmq" in [line.get_label() for line in plot_learning(f"4/{name}").axes[0].lines]

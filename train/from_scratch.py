@@ -47,6 +47,8 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--algorithm", choices=ALGORITHMS, default="PPO")
     parser.add_argument("--direct", action="store_true", help="UEs learn, instead of stations")
     parser.add_argument("--frames", type=int, default=100_000, help="for each seed")
+    parser.add_argument("--networks", type=int, help="played at once; more steady a long run")
+    parser.add_argument("--label", help="in tables; by default, as in 'PPO from scratch'")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--episodes", type=int, help="for a quick trial, score on this many")
     parser.add_argument("--train-only", action="store_true", help="leave the scoring for later")
@@ -58,6 +60,8 @@ def arguments() -> argparse.Namespace:
         parser.error(
             "SAC sets numbers, and DQN picks a link; use --direct with DQN, and not with SAC"
         )
+    if args.networks is not None and args.networks < 1:
+        parser.error("--networks must be 1 or more")
     if args.frames < 1 or min(args.seeds) < 0 or len(set(args.seeds)) < len(args.seeds):
         parser.error("--frames must be 1 or more, and --seeds different numbers from 0 up")
     if args.episodes is not None and (args.episodes < 2 or args.train_only):
@@ -67,7 +71,8 @@ def arguments() -> argparse.Namespace:
 
 def main() -> None:
     args = arguments()
-    plan = json.dumps({k: vars(args)[k] for k in ("task", "algorithm", "direct", "frames")})
+    trained_by = ("task", "algorithm", "direct", "frames", "networks")
+    plan = json.dumps({k: vars(args)[k] for k in trained_by if vars(args)[k] is not None})
     folders = {seed: args.out / f"seed-{seed}" for seed in args.seeds}
     done = [folder for folder in folders.values() if (folder / "finished.json").exists()]
     for folder in done:
@@ -78,7 +83,8 @@ def main() -> None:
             raise SystemExit(f"{folder} exists; name a new folder, or pass --overwrite")
 
     torch.set_num_threads(1)  # its networks are too small to gain from more
-    envs = (mmq_gym.UserVecEnv if args.direct else mmq_gym.StationVecEnv)(args.task)
+    kind = mmq_gym.UserVecEnv if args.direct else mmq_gym.StationVecEnv
+    envs = kind(args.task, networks=args.networks)
     for seed, folder in folders.items():
         if folder not in done:
             train(envs, args.algorithm, args.frames, seed, folder)
@@ -90,7 +96,7 @@ def main() -> None:
     for folder in folders.values():
         policies.append(envs.as_policy(ALGORITHMS[args.algorithm].load(folder / "best.zip")))
         policies[-1].curve = read_curve(folder / "curve.json")  # so that the report draws it
-    entry = {f"{args.algorithm} from scratch": policies}
+    entry = {args.label or f"{args.algorithm} from scratch": policies}
     scores = mmq_gym.benchmark(entry, args.task, episodes=args.episodes, progress=True)
     print(scores, "\nWrote", scores.save(args.out / "benchmark", args.overwrite))
 

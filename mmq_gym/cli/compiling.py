@@ -58,9 +58,15 @@ def _play(policy: str) -> None:
 
 
 def _analyse() -> None:
-    """The kernels that no policy needs: the matching functions, and the upper bound."""
+    """The kernels that no policy needs: the matching functions, the bound, and the VecEnvs' views."""
     from mmq_gym import matching
+    from mmq_gym.envs.shared.policy import SharedPolicy
+    from mmq_gym.envs.shared.stations import StationView
+    from mmq_gym.envs.shared.users import UserView
     from mmq_gym.evaluation.compare import evaluate
+    from mmq_gym.scenarios import load_scenario
 
+    for view in (StationView(load_scenario("paper")), UserView()):
+        evaluate(SharedPolicy(view, lambda _, v=view: v.action_space.sample(), "rate"), **_SHORT)
     matching.mmq([[1.0, 2.0], [2.0, 1.0]], [1, 1])
     evaluate(["mmq"], "paper", bound_episodes=1, **_SHORT)
