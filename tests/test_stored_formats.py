@@ -60,6 +60,8 @@ def test_stored_results_open_whole_and_are_saved_again(path):
             assert row["difference_high"] >= old.pop("difference_high") - 1e-6
         assert {key: row[key] for key in old} == pytest.approx(old)
     assert bool(results.learning) == (version > 3)
+    for name, shift in then.pop("shifts", {}).items():
+        assert shift.items() <= now["shifts"][name].items()
     assert then.items() <= now.items()
 
 

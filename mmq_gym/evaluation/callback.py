@@ -33,6 +33,7 @@ from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario  # noqa: E40
 
 BEST_FILE, NORMALIZER_FILE, PICTURE = "best.zip", "best-vecnormalize.pkl", "curve"
 _EPISODES_WITH_TRAFFIC, _EPISODES_WITH_FULL_BUFFERS = 16, 50
+_OF_THE_ENVS = ("_last_obs", "_last_original_obs", "_last_episode_starts")
 
 
 class LearningCurve(BaseCallback):
@@ -190,7 +191,8 @@ class LearningCurve(BaseCallback):
         self._since = time.perf_counter(), time.process_time()
 
     def _keep(self) -> None:
-        self.model.save(saved := io.BytesIO())
+        # The envs' last observations would be most of the file, and a loaded model resets anyway.
+        self.model.save(saved := io.BytesIO(), exclude=_OF_THE_ENVS)
         self._best = saved.getvalue()
         if self.folder:
             write_atomically(self.folder / BEST_FILE, self._best)
