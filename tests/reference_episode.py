@@ -1,8 +1,8 @@
 """A whole episode under traffic, as docs/traffic.md, reports.md and energy.md describe it.
 
-It has interruptions, failures, sleep, same-frame coupling, power and the warm-up. The links come
-from reference_radio.py, and the queues from queue_model.py. The scenario needs 3GPP or µW links,
-same-frame coupling, and UEs that stay.
+It has interruptions, failures, sleep, interference, power and the warm-up. The links come from
+reference_radio.py, and the queues from queue_model.py. The scenario needs 3GPP or µW links,
+same-frame or instant coupling, and UEs that stay.
 """
 
 import numpy as np
@@ -58,9 +58,14 @@ class Episode:
         new = [file for file in files if file[1] >= start_s]
         arrived_bits = np.bincount([m for m, *_ in new], [bits for *_, bits in new], len(ues))
         work_bits = self.backlog_bits() + arrived_bits
-        sinr, rate_bps = rates(self._shares(cell, work_bits, lambda x: rates(x)[1], end_s))
         ended, lost_bits = len(queues.ended), queues.lost_bits
-        busy_s = queues.run(end_s, cell.clip(0), lambda _: rate_bps, self.silent_until_s)
+        if s.load_coupling == "instant":
+            silent_until_s = np.where(cell >= 0, self.silent_until_s, np.inf)
+            busy_s = queues.run(end_s, cell.clip(0), lambda on: rates(on)[1], silent_until_s)
+            sinr, _ = rates(busy_s / s.frame_s)
+        else:
+            sinr, rate_bps = rates(self._shares(cell, work_bits, lambda x: rates(x)[1], end_s))
+            busy_s = queues.run(end_s, cell.clip(0), lambda _: rate_bps, self.silent_until_s)
         self.serving = cell.copy()
         info["link_failures"] += self._watch_links(sinr, start_s, end_s)
 

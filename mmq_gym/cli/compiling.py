@@ -58,7 +58,7 @@ def _play(policy: str) -> None:
 
 
 def _analyse() -> None:
-    """The kernels that no policy needs: the matching functions, the bound, and the VecEnvs' views."""
+    """The kernels that no policy needs: matching, the bound, and the VecEnvs' views."""
     from mmq_gym import matching
     from mmq_gym.envs.shared.policy import SharedPolicy
     from mmq_gym.envs.shared.stations import StationView

@@ -28,6 +28,7 @@ from mmq_gym.network.radio import antennas, geometry, path_loss, reception, shad
 from mmq_gym.network.service import (
     coupling,
     energy,
+    exact_timing,
     interruptions,
     queues,
     scheduling,
@@ -37,6 +38,14 @@ from mmq_gym.network.state import AFTER_WARMUP, EVERY_FRAME, FIRST_FRAME
 from mmq_gym.network.world import buildings, disruptions, mobility, population, streets
 from mmq_gym.scenarios import Scenario
 from mmq_gym.scenarios.stations import BANDS, path_loss_name
+
+# What gives each serving link its SINR for the frame. Exact timing sends the frame first, and then
+# reports the SINR under the utilisations that came of it.
+_COUPLINGS = {
+    "last-frame": (transmission.couple_loads,),
+    "same-frame": (coupling.couple_in_frame,),
+    "instant": (exact_timing.serve_all_cells, transmission.couple_loads),
+}
 
 
 def program(
@@ -77,13 +86,14 @@ def _service(s: Scenario) -> Iterator[Stage]:
     if s.num_mmw and not path_loss.MODELS[path_loss_name(s, "mmw")].shadowing_db:
         yield transmission.draw_slots
     if s.has_traffic:
-        lags = s.load_coupling == "last-frame"
-        yield transmission.couple_loads if lags else coupling.couple_in_frame
+        yield from _COUPLINGS[s.load_coupling]
     yield transmission.rate_serving_links
     if s.los_estimator != "known":
         yield measurement.learn_serving_links
     if s.has_traffic:
-        yield from (scheduling.serve_queues, energy.draw_power)
+        if s.load_coupling != "instant":
+            yield scheduling.serve_queues
+        yield from (scheduling.review_service, energy.draw_power)
         yield from (transmission.hand_over, interruptions.watch_links)
     else:
         yield from (transmission.fill_buffers, transmission.hand_over)

@@ -15,7 +15,7 @@ from mmq_gym.engine.lane_types import LANES
 from mmq_gym.network.constants import noise_dbm, shared_arrays
 from mmq_gym.network.radio.link_rates import efficiencies
 from mmq_gym.network.service.books import BINS
-from mmq_gym.network.state import OWN, SCHEMA, SHARED
+from mmq_gym.network.state import OWN, SCHEMA, SHARED, SLOT_ROWS
 from mmq_gym.scenarios import Scenario
 
 MAX_BATCH_LINKS = 200_000_000
@@ -81,7 +81,7 @@ class Networks(Batch):
         sizes = {"M": places, "D": 2 * places, "A": 2 * stations, "L": whole_lanes(stations + 1)}
         sizes |= {"B": 2, "C": scenario.num_crowds, "F": features, "V": observation_size}
         sizes |= {"K": int(scenario.stations.carrier.max()) + 1, "H": BINS * scenario.has_traffic}
-        sizes |= {"Q": candidates, "U": ue_features}
+        sizes |= {"Q": candidates, "U": ue_features, "J": SLOT_ROWS}
         shared = shared_arrays(scenario) | {"program": list(program)}
         sizes["E"] = len(shared["sites"]) * _directions_matter(scenario)
         super().__init__(size, threads, sizes, shared, _aliases(scenario))

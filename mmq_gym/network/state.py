@@ -221,6 +221,8 @@ OWN: Fields = {
     "upt_counts": ("i4", "BH"),
 }
 
+SLOT_ROWS = 6
+
 # One copy for each thread, which stays in its cache.
 SCRATCH: Fields = {
     # Handed on within a phase: one stage writes each, and later ones read it.
@@ -260,6 +262,13 @@ SCRATCH: Fields = {
     "ue_carrier": ("i4", "M"),
     "disturbance": ("f4", "M"),  # noise and interference, over noise
     "send_limit_s": ("f4", "M"),  # see coupling.py
+    "heard_inr": ("f8", "M"),  # this and the next six: see exact_timing.py
+    "slot_of_ue": ("i4", "M"),
+    "slot_ue": ("i4", "M"),
+    "slot_cell": ("i4", "M"),
+    "slot_left_bits": ("f8", "M"),
+    "slot_links": ("f4", "JM"),  # J is SLOT_ROWS
+    "cell_counts": ("i4", "BL"),
     "time_a_bit": ("f4", "ML"),  # see baselines/greedy.py
     "cell_values": ("f4", "L"),
     "sending": ("f8", "BN"),

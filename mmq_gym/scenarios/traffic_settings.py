@@ -32,9 +32,9 @@ class TrafficSettings(Group):
     stream_rate_bps: float = setting(10e6, "rate of a stream", ge=1, le=1e12)
     stream_packet_s: float = setting(0.02, "time between its packets", ge=1e-5, le=1e3)
     stream_budget_s: float = setting(0.05, "a packet is dropped at this age", ge=1e-5, le=1e6)
-    load_coupling: Literal["last-frame", "same-frame"] = setting(
+    load_coupling: Literal["last-frame", "same-frame", "instant"] = setting(
         "last-frame",
-        'a cell interferes by its use in the "last-frame" or the "same-frame"',
+        'a cell interferes by its use in the "last-frame" or "same-frame", or at each "instant"',
     )
 
     q_out_db: Decibels = setting(-8.0, "a link below this SINR starts to fail")

@@ -21,6 +21,7 @@ ODD = [
     ("paper", {"num_ues": 17, "num_mmw": 0, "num_muw": 16, "cell_failure_rate_hz": 20}),
     ("hotspot", {"initial_ues": 0, "measurement_error_db": 2, "link_rate": "cqi"}),
     ("traffic", {"radio_map": small_map(40), "num_ues": 33, "max_quota": 3, "stream_share": 0.5}),
+    ("rush", {"num_ues": 32, "num_mmw": 0, "file_rate_hz": 500, "load_coupling": "instant"}),
     ("urban", {"radio_map": small_map(), "mobility": lambda xy, *_: xy * -1e3}),
 ]
 for preset, settings in [*((preset, {}) for preset in PRESETS), *ODD]:
@@ -46,6 +47,7 @@ for preset, settings in [
     ("paper", {"num_mmw": 2, "num_muw": 2, "slots_per_frame": 9}),
     ("hotspot", {"num_mmw": 2, "num_muw": 1, "initial_ues": 9, "measurement_error_db": 2}),
     ("traffic", {"num_mmw": 3, "hex_rings": 0}),
+    ("traffic", {"num_mmw": 3, "hex_rings": 0, "load_coupling": "instant"}),
     ("urban", {"radio_map": small_map(), "link_rate": "cqi", "cell_failure_rate_hz": 3}),
 ]:
     network = started(preset, num_ues=18, **settings)

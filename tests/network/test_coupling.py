@@ -1,4 +1,4 @@
-"""Interference in the same frame, and the loophole of interference that lags by one."""
+"""Interference in the same frame or instant, and the loophole of that which lags by a frame."""
 
 import warnings
 
@@ -7,7 +7,7 @@ import pytest
 import reference_radio as radio
 from queue_model import ONE_CELL
 from support import started
-from traffic_cases import SMALL, at_random
+from traffic_cases import SMALL, at_random, play
 
 from mmq_gym import InputWarning, load_scenario
 
@@ -31,6 +31,32 @@ def test_no_cell_sends_for_longer_than_it_interferes(preset, link_rate):
     assert np.median(gaps_db) < 1.5  # nor is the limit a loose one
 
 
+@pytest.mark.parametrize("link_rate", ["attenuated", "shannon", "cqi"])
+def test_exact_timing_changes_nothing_while_all_cells_always_send(link_rate):
+    """On the paper's mmW links, which are in line of sight for a share of each frame."""
+    settings = {"num_mmw": 3, "num_muw": 2, "num_ues": 40, "radius_m": 60, "mmw_interference": True}
+    settings |= {"traffic": "ftp3", "file_rate_hz": 1e3, "file_bytes": 1e12, "t310_s": 1e6}
+    settings |= {"link_rate": link_rate, "handover_interruption_s": 0.02, "direct": True}
+    by_frames, exact = (
+        play(started("paper", **settings, load_coupling=coupling), lambda _: [np.arange(40) % 5], 4)
+        for coupling in ("same-frame", "instant")
+    )
+    assert (exact["utilisation"][1:] > 0.999).all()
+    for key in ("ue_rate_bps", "outage_share"):
+        np.testing.assert_allclose(exact[key][1:], by_frames[key][1:], rtol=1e-4)
+
+
+@pytest.mark.parametrize("preset", ["blind", "night", "munich"])
+def test_exact_timing_loses_no_bit_as_ues_come_and_go(preset):
+    comings = {"num_ues": 70, "arrival_rate_hz": 60, "mean_stay_s": 1, "warmup_frames": 0}
+    files = {"file_size_spread": 1, "file_rate_hz": 30, "stream_share": 0.2, "file_timeout_s": 0.3}
+    simulator = started(preset, 3, **comings, **files, load_coupling="instant")
+    info = play(simulator, at_random(simulator), 12)
+    left_bits = (info["offered_bits"] - info["served_bits"] - info["dropped_bits"]).cumsum(axis=0)
+    np.testing.assert_allclose(info["backlog_bits"].sum(axis=2), left_bits, rtol=1e-9)
+    assert min(info[key].sum() for key in ("served_bits", "dropped_bits")) > 0
+
+
 def mean_sinr_db(coupling, cells):
     """Two carriers of two cells each. Two UEs always have data, and use `cells(frame)`."""
     settings = ONE_CELL | {"num_muw": 4, "num_ues": 2, "radius_m": 100, "link_rate": "shannon"}
@@ -44,7 +70,7 @@ def mean_sinr_db(coupling, cells):
 
 
 @pytest.mark.filterwarnings("ignore:handovers are free")
-@pytest.mark.parametrize("coupling", ["last-frame", "same-frame"])
+@pytest.mark.parametrize("coupling", ["last-frame", "same-frame", "instant"])
 def test_blinking_pays_only_if_interference_lags(coupling):
     pairs = [0, 1], [2, 3]
     steady_db = np.mean([mean_sinr_db(coupling, lambda _, pair=pair: pair) for pair in pairs])

@@ -54,7 +54,13 @@ def coupled_cells():
     return started("traffic", **TWO_SITES, **MIXED, file_rate_hz=12)
 
 
-@pytest.fixture(scope="module", params=[one_cell, coupled_cells])
+def exact_timing():
+    """More UEs wait at once than one block of lanes holds."""
+    crowded = TWO_SITES | {"num_ues": 50, "file_rate_hz": 12, "load_coupling": "instant"}
+    return started("traffic", **crowded, **MIXED)
+
+
+@pytest.fixture(scope="module", params=[one_cell, coupled_cells, exact_timing])
 def replayed(request):
     """An episode of random biases: the simulator, the model, and what each gave in each frame."""
     simulator, rng, rows = request.param(), np.random.default_rng(0), []
@@ -63,7 +69,7 @@ def replayed(request):
     def act(_):
         return np.concatenate([np.full(stations, -1), rng.uniform(-0.2, 0.2, stations)])[None]
 
-    for utilisation in follow(simulator, model, act):
+    for utilisation in follow(simulator, model, act, simulator.scenario.load_coupling == "instant"):
         backlog = np.zeros(simulator.scenario.num_ues)
         for m, *_, left_bits in model.waiting():
             backlog[m] += left_bits

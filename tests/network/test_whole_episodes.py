@@ -47,9 +47,11 @@ def wanted_cells(simulator, rng):
     return (metric**0.3 * rng.random(metric.shape) * np.where(stays, 1e9, 1)).argmax(axis=1)
 
 
+@pytest.mark.parametrize("coupling", ["same-frame", "instant"])
 @pytest.mark.parametrize(("preset", "settings"), CASES.values(), ids=CASES)
-def test_every_frame_and_the_metrics_equal_the_plain_model(preset, settings):
-    s, rng = load_scenario(preset, **BASE | settings), np.random.default_rng(0)
+def test_every_frame_and_the_metrics_equal_the_plain_model(preset, settings, coupling):
+    s = load_scenario(preset, **BASE | settings, load_coupling=coupling)
+    rng = np.random.default_rng(0)
     simulator, counted = before_the_warm_up(s), []
     episode, reports = Episode(simulator), Reports(simulator)
     for frame in range(-s.warmup_frames, s.episode_frames):

@@ -22,7 +22,8 @@ _SHARE, _NEEDED = range(2)
 @stage
 def couple_in_frame(net: Network) -> None:
     """SINR = SNR / (1 + Σ share × INR), with each cell's share of this very frame."""
-    _find_interferers(net)
+    find_interferers(net)
+    _limit_sending(net)
     for n in range(len(net.stations)):
         net.sending[_SHARE, n] = 1.0
     for _ in range(_MOST_ROUNDS):
@@ -51,14 +52,9 @@ def _efficiency(net: Network, ues: Lanes, relief: Lanes) -> Lanes:
 
 
 @routine
-def _find_interferers(net: Network) -> None:
-    """Set `score` to each interferer's INR, and `send_limit_s` to the time a UE can be sent to."""
-    config = net.config
-    end_s = (net.clock.frame + 1) * config.frame_s
-    for m in range(len(net.active)):
-        ready_s = max(net.queues[m].head_s, net.queues[m].silent_until_s)
-        net.send_limit_s[m] = min(max(end_s - ready_s, 0.0), config.frame_s)
-    for ues in blocks(0, config.num_ues):
+def find_interferers(net: Network) -> None:
+    """Set `score` to each interferer's INR at a UE, and `disturbance` to 1 + their sum."""
+    for ues in blocks(0, net.config.num_ues):
         chosen, total = net.chosen[ues], all_lanes(1.0)
         carrier = net.station_carrier[maximum(chosen, 0)]
         for n in range(len(net.stations)):
@@ -66,7 +62,18 @@ def _find_interferers(net: Network) -> None:
             inr = net.score[n, ues] = where(disturbs, net.inr[n, ues], 0.0)
             total += inr
         net.disturbance[ues] = total
-        carries = _efficiency(net, ues, total) > 0  # at least with no interference
+
+
+@routine
+def _limit_sending(net: Network) -> None:
+    """Set `send_limit_s` to the time for which a UE can be sent to."""
+    config = net.config
+    end_s = (net.clock.frame + 1) * config.frame_s
+    for m in range(len(net.active)):
+        ready_s = max(net.queues[m].head_s, net.queues[m].silent_until_s)
+        net.send_limit_s[m] = min(max(end_s - ready_s, 0.0), config.frame_s)
+    for ues in blocks(0, config.num_ues):
+        carries = _efficiency(net, ues, net.disturbance[ues]) > 0  # at least with no interference
         net.send_limit_s[ues] = where(carries, net.send_limit_s[ues], 0.0)
 
 

@@ -90,6 +90,17 @@ def estimate_demand(net: Network) -> None:
 
 
 @routine
+def send_until(net: Network, m: int, left_bits: float) -> None:
+    """Book what was sent of the UE's oldest file, of which this much is now left."""
+    queue = net.queues[m]
+    sent_bits = max(queue.left_bits - left_bits, 0.0)
+    queue.left_bits -= sent_bits
+    net.backlog_bits[m] -= sent_bits
+    net.traffic.served_bits += sent_bits
+    net.rate_bps[m] += sent_bits / net.config.frame_s
+
+
+@routine
 def finish_file(net: Network, m: int, now_s: float, end_s: float) -> None:
     """The last bit of the UE's oldest file has been sent."""
     queue, ledger = net.queues[m], net.traffic

@@ -1,4 +1,4 @@
-"""Serving the queues through one frame, event by event.
+"""Serving the queues through one frame, event by event, while each link keeps one rate.
 
 A cell shares its time equally among its UEs that have data and a link that carries some. So all
 of those get the same *service*, in seconds of the whole cell, and a file's end is a fixed point on
@@ -11,7 +11,7 @@ import math
 from mmq_gym.common.arrays import Ints
 from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.earliest import clear_times, earliest, set_time
-from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s
+from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s, send_until
 from mmq_gym.network.state import Network, stage
 
 _MEAN_UTILISATION_S = 1.0
@@ -22,17 +22,14 @@ def serve_queues(net: Network) -> None:
     config, stations = net.config, len(net.stations)
     end_s = (net.clock.frame + 1) * config.frame_s
     # Chain the UEs with data in this frame by station. The last chain has those with none.
-    last, before, starved = net.station_ints, net.spare, 0
+    last, before = net.station_ints, net.spare
     for n in range(stations + 1):
         last[n] = -1
     for m in range(config.num_ues):
         net.rate_bps[m] = 0
-        starved += net.active[m] and _alone_bps(net, m) < config.outage_rate_bps
         if net.queues[m].head_s < end_s:
             n = net.chosen[m] if net.chosen[m] >= 0 else stations
             before[m], last[n] = last[n], m
-    net.outcome.outage_share = starved / max(net.clock.num_active, 1)
-    weight = 1 - math.exp(-config.frame_s / _MEAN_UTILISATION_S)
     for n in range(stations + 1):
         count, m = 0, last[n]
         while m >= 0:
@@ -40,7 +37,18 @@ def serve_queues(net: Network) -> None:
         busy_s = _serve_cell(net, net.order[:count], end_s) if count else 0.0
         if n < stations:
             net.utilisation[n] = min(busy_s / config.frame_s, 1.0)
-            net.mean_utilisation[n] += weight * (net.utilisation[n] - net.mean_utilisation[n])
+
+
+@stage
+def review_service(net: Network) -> None:
+    """After the frame is sent: the cells' mean utilisation, and the share of UEs in outage."""
+    config, starved = net.config, 0
+    weight = 1 - math.exp(-config.frame_s / _MEAN_UTILISATION_S)
+    for n in range(len(net.stations)):
+        net.mean_utilisation[n] += weight * (net.utilisation[n] - net.mean_utilisation[n])
+    for m in range(config.num_ues):
+        starved += net.active[m] and _alone_bps(net, m) < config.outage_rate_bps
+    net.outcome.outage_share = starved / max(net.clock.num_active, 1)
 
 
 @routine
@@ -101,9 +109,4 @@ def _schedule(net: Network, ues: Ints, slot: int, now_s: float, service_s: float
 @routine
 def _count_bits(net: Network, m: int, service_left_s: float) -> None:
     """Book what was sent of the UE's oldest file, which now lacks this much service."""
-    queue = net.queues[m]
-    sent_bits = max(queue.left_bits - max(service_left_s, 0.0) * _alone_bps(net, m), 0.0)
-    queue.left_bits -= sent_bits
-    net.backlog_bits[m] -= sent_bits
-    net.traffic.served_bits += sent_bits
-    net.rate_bps[m] += sent_bits / net.config.frame_s
+    send_until(net, m, max(service_left_s, 0.0) * _alone_bps(net, m))

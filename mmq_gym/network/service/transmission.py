@@ -73,7 +73,7 @@ def draw_slots(net: Network) -> None:
 
 @stage
 def couple_loads(net: Network) -> None:
-    """SINR = SNR / (1 + Σ utilisation × INR), with each cell's utilisation in the last frame."""
+    """SINR = SNR / (1 + Σ utilisation × INR), with each cell's latest utilisation."""
     for ues in blocks(0, net.config.num_ues):
         chosen, at_full_power, under_load = net.chosen[ues], all_lanes(1.0), all_lanes(1.0)
         carrier = net.station_carrier[maximum(chosen, 0)]
