@@ -32,6 +32,7 @@ class _Options(NamedTuple):
     backlog_s: float
     queue_weight: float
     interference_weight: float
+    move_charge: float
 
 
 class Greedy(Policy):
@@ -48,6 +49,7 @@ class Greedy(Policy):
         backlog_s: the time in which a UE's backlog is to be sent; 0.2 unless given.
         queue_weight: what each UE that waits in a cell adds to the slowdown; 1.5 unless given.
         interference_weight: how far the delay caused in other cells counts; 2.5 unless given.
+        move_charge: what any move must save, in files that wait; 0 unless given.
     """
 
     direct = True
@@ -63,6 +65,7 @@ class Greedy(Policy):
         backlog_s: float | None = None,
         queue_weight: float | None = None,
         interference_weight: float | None = None,
+        move_charge: float | None = None,
     ) -> None:
         super().__init__(env)
         mmw_gain = 10 ** (within("mmw_bias_db", mmw_bias_db, -40, 40) / 10)
@@ -81,6 +84,7 @@ class Greedy(Policy):
                 0,
                 100,
             ),
+            traffic_option(scenario, "move_charge", move_charge, 0.0, 0, 1e6),
         )
 
     def act(self, observations: Floats) -> Array:
@@ -181,7 +185,7 @@ def _cost(net: Network, options: Any, gain: Floats, cells: Floats, n: int, m: in
     # In waiting files: those in the queue and those that arrive sit out the interruption.
     lost_s = expected_silence_s(net, n, m)
     bits = net.backlog_bits[m] + net.demand_bps[m] * lost_s / 2
-    return cost + bits / (8 * net.config.file_bytes) * lost_s / _STAY_S
+    return cost + bits / (8 * net.config.file_bytes) * lost_s / _STAY_S + options.move_charge
 
 
 # Most cells cannot win a UE. So a floor under each cell's cost is worked out in lanes, as

@@ -100,6 +100,14 @@ def test_a_rule_forgets_the_last_episode_and_the_other_networks(name, options):
     np.testing.assert_allclose(play(pair, policy, 12)[:, :1], alone, atol=1e-6)
 
 
+def test_a_charge_for_moves_cuts_greedys_handovers():
+    rules = ["greedy", *(f"greedy:move_charge={charge}" for charge in (0, 0.3, 1e6))]
+    calm = {"episode_frames": 30, "t310_s": 1e6, "blockage": False}
+    results = evaluate(rules, "rush", episodes=1, **SMALL | calm)
+    usual, free, some, high = (results.samples(rule, "handovers")[0] for rule in rules)
+    assert usual == free > 1.3 * some > 3 * high  # a UE still leaves a dead link
+
+
 def test_the_rules_that_know_more_have_shorter_delays():
     sized = {"scenario": "traffic", "episodes": 10, "episode_frames": 40}
     kim = "load-aware:alpha=1.5,smoothing_s=1,mmw_bias_db=2"
@@ -117,6 +125,7 @@ def test_the_rules_that_know_more_have_shorter_delays():
         ("load-aware", "traffic", {"alpha": np.nan}, "alpha is nan"),
         ("load-aware", "paper", {"queue_weight": 0.1}, "full buffers have no queue"),
         ("greedy", "paper", {"backlog_s": 1}, "full buffers have no queue"),
+        ("greedy", "paper", {"move_charge": 1}, "full buffers have no queue"),
         ("greedy", "traffic", {"backlog_s": 0}, "backlog_s is 0"),
         ("mlb", "paper", {"limit_db": 30}, "from 0 to 24"),
     ],
