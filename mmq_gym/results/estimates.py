@@ -14,6 +14,7 @@ from mmq_gym.results.metrics import (
     FULL_BUFFER_METRICS,
     LESS_IS_BETTER,
     METRICS,
+    SHARES,
     Metric,
     is_own,
     metric_style,
@@ -28,6 +29,10 @@ DELAY = "mean_delay_s"
 # With fewer episodes of traffic, a verdict's interval holds the truth too seldom, as
 # docs/benchmark.md shows: for a ratio, for a ratio on a radio map, and for a difference.
 _ENOUGH, _ENOUGH_ON_A_MAP, _ENOUGH_FOR_REWARD = 30, 50, 200
+
+
+def _as_share(metric: str, estimate: Estimate, least: float = 0) -> Estimate:
+    return Estimate(*np.clip(estimate, least, 1).tolist()) if metric in SHARES else estimate
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,13 +122,13 @@ class Estimates:
         return True
 
     def estimate(self, label: str, metric: str = "reward") -> Estimate:
-        """The mean over episodes. If the metric cannot be negative, neither can the interval."""
+        """The mean over episodes. Its interval stays within what the metric can be."""
         own, _ = self._paired(label, label, metric)
         if not own.size:
             return statistics.UNKNOWN
         estimate = widened(mean_interval(own.mean(axis=0)), own.mean(axis=1))
         has_sign = metric == "reward" or is_own(metric)
-        return estimate if has_sign else statistics.kept_positive(estimate)
+        return estimate if has_sign else _as_share(metric, statistics.kept_positive(estimate))
 
     def median(self, label: str, metric: str = "reward") -> Estimate:
         """The value of the middle episode, which a few bad ones do not move."""
@@ -136,7 +141,7 @@ class Estimates:
     def difference(self, label: str, metric: str = "reward", to: str | None = None) -> Estimate:
         """The paired difference from the policy `to`, by default the reference."""
         difference = partial(statistics.paired_difference, skewed=self.has_traffic)
-        return self._unless_itself(difference, label, to, metric)
+        return _as_share(metric, self._unless_itself(difference, label, to, metric), -1)
 
     def gain(self, label: str, metric: str = "reward", to: str | None = None) -> Estimate:
         """That difference as a share of the other policy's mean."""

@@ -60,6 +60,12 @@ LESS_IS_BETTER = (
     *("dropped_share", "unfinished_share", "packet_loss_share"),
 )
 
+# These lie between 0 and 1, and so must their intervals.
+SHARES = (
+    "jain_index",
+    *(key for key, style in (METRICS | SCENARIO_METRICS).items() if style.label.endswith(", %")),
+)
+
 TERM_PREFIX = "term_"
 
 

@@ -167,6 +167,17 @@ def test_seeds_that_disagree_leave_the_share_of_episodes_won_open():
     assert made.wins("rule", to="mine") == pytest.approx((1 / 3, 0, 1))
 
 
+@pytest.mark.parametrize("metric", ["dropped_share", "utilisation_mmw", "jain_index"])
+@pytest.mark.parametrize("shares", [(0.01, 0.03), (0.1, 0.9)])
+def test_the_interval_of_a_share_stays_within_none_and_all(metric, shares):
+    seeds = [record(**{metric: np.linspace(0.9, 1.1, 40) * share}) for share in shares]
+    found = results({"rule": seeds[0], "agent": Record.of_seeds(seeds)})
+    own, more = found.estimate("agent", metric), found.difference("agent", metric, to="rule")
+    assert 0 < own.low < own.mean == pytest.approx(np.mean(shares))
+    assert own.high == 1
+    assert -1 <= more.low < 0 < more.high <= 1
+
+
 def test_the_gap_to_the_bound_is_taken_on_the_first_episodes_and_the_bounded_frames():
     played = replace(record(reward=[1, 1, 1]), frame_rewards=np.array([[0, 1], [0, 2], [9, 9]]))
     made = replace(results({"a": played}), bounds=np.array([2, 4]), bounded_frames=[1])
