@@ -31,7 +31,13 @@ class Scores(Results):
     remarks: list[str] = field(default_factory=list)
 
     def notes(self) -> list[str]:
-        return [*super().notes(), *(f"Note: {note}." for note in self.remarks)]
+        lone = [
+            f"{label} is a single policy. If it was trained, its intervals leave out the luck of "
+            "training; enter three seeds or more"
+            for label in standings.entries(self)
+            if len(self.samples_by_seed(label)) == 1
+        ]
+        return [*super().notes(), *(f"Note: {note}." for note in (*lone, *self.remarks))]
 
     def table(self) -> Table:
         """Each policy's track, its lead over that track's best rule, and the main metrics."""

@@ -89,6 +89,8 @@ def test_a_list_or_a_folder_of_seeds_is_one_entry(cut_down):
     alone = evaluate("runs/seed-2", small("rush"), episodes=2, seed=TEST_SEED)
     assert (folder.samples_by_seed("runs") == listed.samples_by_seed("runs/seed-0")).all()
     assert (folder.samples_by_seed("runs")[2] == alone.samples("runs/seed-2")).all()
+    assert "single policy" not in folder.markdown()
+    assert "Note: runs/seed-1 is a single policy" in benchmark("runs/seed-1", episodes=2).markdown()
     with pytest.warns(InputWarning, match="played exactly alike"):
         benchmark(["runs/seed-0", "traffic"], episodes=2)
 
@@ -100,6 +102,11 @@ def test_blind_shows_a_mark_and_night_its_reward_and_power(cut_down):
     assert blind.table().rows[-1][:2] == [scoring.INSTANT_REPORTS, "not ranked"]
     assert {"reward", "power, kW", "files dropped, %"} <= set(night.table().header)
     assert "change in cost" in night.verdicts()[0]
+
+
+def test_a_shift_plays_all_the_strongest_rules_of_the_entrys_track(cut_down):
+    scores = benchmark({"mine": EXAMPLE}, shifts=True, episodes=2)
+    assert {tuple(shift.rules) for shift in scores.shifts.values()} == {("greedy-tuned", "greedy")}
 
 
 def test_shifts_and_cases_are_played_and_saved_and_a_misfit_is_left_out(cut_down):

@@ -18,6 +18,7 @@ from mmq_gym.engine.indexing import as_field
 from mmq_gym.learning.agents.files import SavedAgent, read_agent
 from mmq_gym.learning.agents.small_network import run_network
 from mmq_gym.learning.agents.table_actor import weight_shapes
+from mmq_gym.learning.es import search
 from mmq_gym.learning.runs.checkpoints import Checkpoint
 from mmq_gym.learning.settings import settle
 
@@ -152,6 +153,17 @@ def test_seeds_differ_and_each_equals_a_run_of_its_own():
     train("alone", scenario, seed=1, **QUICK_ES)
     np.testing.assert_equal(state(second), state("alone"))
     assert (state(first)["mean"] != state(second)["mean"]).all()
+
+
+@TRACKS
+def test_both_agents_of_a_pair_play_the_same_episode(direct):
+    """So equal agents tie exactly, whatever the networks are like."""
+    scenario, rng = load_scenario("night", **TOWN), np.random.default_rng(0)
+    settings = settle(scenario, {"algorithm": "es", "direct": direct, "rollout_frames": 6})
+    size = sum(np.prod(shape) for shape in weight_shapes(direct).values())
+    some, others = rng.normal(0, 0.3, (2, search.GROUP // 2, size))
+    assert not search._leads(scenario, settings, np.vstack([some, some]), 5).any()
+    assert search._leads(scenario, settings, np.vstack([some, others]), 5).any()
 
 
 def test_mix_changes_what_is_learnt():
