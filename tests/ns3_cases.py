@@ -155,3 +155,36 @@ def side_by_side():
         case: {"ns-3": stored["cases"][case.name]} | {c: case.ours(share, c) for c in COUPLINGS}
         for case in CASES
     }
+
+
+def delay_ratio(figures, coupling):
+    return figures[coupling]["mean_delay_s"] / figures["ns-3"]["mean_delay_s"]
+
+
+def utilisation_gap(figures, coupling):
+    return np.mean(figures[coupling]["utilisation"]) - np.mean(figures["ns-3"]["utilisation"])
+
+
+def gains_of_balancing(played, side):
+    """By layout and load, the delay of "strongest" over that of "balanced"."""
+    return {
+        key: np.divide(*(played[Case(*key, each)][side]["mean_delay_s"] for each in ASSOCIATIONS))
+        for key in itertools.product(LAYOUTS, LOADS)
+    }
+
+
+if __name__ == "__main__":
+    played = side_by_side()
+    for load, coupling in itertools.product(LOADS, COUPLINGS):
+        own = [figures for case, figures in played.items() if case.load == load]
+        ratios = np.array([delay_ratio(each, coupling) for each in own])
+        gaps = [utilisation_gap(each, coupling) for each in own]
+        print(
+            f"{load}, {coupling}: delay over ns-3's {np.exp(np.log(ratios).mean()):.2f}",
+            f"({ratios.min():.2f} to {ratios.max():.2f}),",
+            f"utilisation less ns-3's {min(gaps):+.2f} to {max(gaps):+.2f}",
+        )
+    sides = {side: gains_of_balancing(played, side) for side in ("ns-3", *COUPLINGS)}
+    print("Change in delay from balancing:", ", ".join(sides))
+    for key in sides["ns-3"]:
+        print(*key, *(f"{1 / gains[key] - 1:+.0%}" for gains in sides.values()), sep=", ")
