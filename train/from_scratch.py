@@ -30,8 +30,10 @@ def settings_for(algorithm: str, envs: Any) -> dict[str, Any]:
     settings |= {"batch_size": 1024, "train_freq": 1, "policy_kwargs": {"net_arch": [32, 32]}}
     if algorithm == "SAC":
         return settings | {"ent_coef": 0.02, "tau": 0.05}
-    exploring = {"exploration_fraction": 0.1, "exploration_initial_eps": 0.3}
-    return settings | exploring | {"target_update_interval": 20 * envs.num_envs}
+    # A move's worth is small beside the noise in its pay, so DQN needs many moves to learn from.
+    settings |= {"exploration_initial_eps": 0.3, "exploration_final_eps": 0.25, "gamma": 0.8}
+    settings |= {"buffer_size": 1000 * envs.num_envs, "target_update_interval": 2 * envs.num_envs}
+    return settings | {"gradient_steps": 4}
 
 
 def train(envs: Any, algorithm: str, frames: int, seed: int, folder: Path) -> None:

@@ -61,11 +61,14 @@ _LASTING = Recipe(
 # Emptying a cell pays only once it has fallen asleep.
 _SLEEPING = replace(_LASTING, step_frames=4, frames=64, gamma=0.85, log_noise=-1.0)
 _USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1, entropy=0.0)
+# With full buffers nearly every random move is a loss. Without a bonus for trying, UEs learn never
+# to move before they have found the few good ones.
+_USERS_WITHOUT_QUEUES = replace(_USERS, envs=1600, copies=8, frames=24, gamma=0.5, entropy=0.01)
 
 
 def recipe_for(scenario: Scenario, direct: bool) -> Recipe:
     if direct:
-        return _USERS
+        return _USERS if scenario.has_traffic else _USERS_WITHOUT_QUEUES
     if scenario.free_handovers and not scenario.has_traffic:
         return _ONE_FRAME
     return _SLEEPING if scenario.sleeps else _LASTING
