@@ -106,20 +106,25 @@ def race() -> Table:
     return Table("", ["task", "seconds to pass mmq-tuned, by seed", "the env's share"], rows)
 
 
-def pays() -> Any:
+def pays() -> Table:
     """The last model of each run, on evaluation episodes. Every batch has eight members."""
     policies: dict[str, Any] = {}
     for pay in ("own", "network", "around"):
         for copies in (1, 4):
             envs = mmq_gym.StationVecEnv("rush", pay=pay, copies=copies, networks=8 // copies)
             model = PPO("MlpPolicy", envs, seed=1, **envs.ppo_settings)
-            policies.setdefault(
-                "untrained", envs.as_policy(PPO("MlpPolicy", envs, n_steps=8, seed=1))
-            )
+            if not policies:
+                policies["untrained"] = envs.as_policy(PPO("MlpPolicy", envs, n_steps=8, seed=1))
             model.learn(round(PAY_FRAMES * envs.timesteps_a_frame))
             policies[f"{pay}, {copies} copies"] = envs.as_policy(model)
     rules = {name: name for name in ("load-aware-tuned", "mmq-tuned")}
-    return mmq_gym.evaluate(policies | rules, "rush", episodes=40, reference="load-aware-tuned")
+    best = "load-aware-tuned"
+    results = mmq_gym.evaluate(policies | rules, "rush", episodes=40, reference=best)
+    more = [standings.change(results, label, "mean_delay_s") for label in results.order]
+    columns = {f"mean delay against {best}, %": [each.with_ends(0.01, 0, "+") for each in more]}
+    return results.table_of(
+        "", columns | results.metric_columns(["upt_p5_bps", "handover_rate_hz"])
+    )
 
 
 class WithoutQuotas:
@@ -163,4 +168,4 @@ if __name__ == "__main__":
     measures: dict[str, Any] = {"overhead": overhead, "race": race, "pays": pays}
     found = quotas(args.folders) if args.folders else measures[args.measure]()
     print(f"{processor()}, {available_cores()} cores\n")
-    print(found.markdown() if isinstance(found, Table) else found)
+    print(found.markdown())
