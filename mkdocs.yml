@@ -24,6 +24,7 @@ nav:
       - Environments: environment.md
       - Baselines: baselines.md
       - Results: results.md
+      - How far to trust it: trust.md
       - The model: model.md
       - The radio: radio.md
       - Traffic: traffic.md

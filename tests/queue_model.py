@@ -1,6 +1,6 @@
 """An event-driven model of the queues that shares nothing with the simulator but its draws.
 
-Run as a script, it prints the accuracy tables of docs/traffic.md.
+Run as a script, it prints the figures of docs/trust.md on queueing theory and on coupling.
 """
 
 import itertools

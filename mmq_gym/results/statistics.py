@@ -32,7 +32,9 @@ class Estimate(NamedTuple):
     def with_ends(self, scale: float = 1.0, digits: int = 2, sign: str = "") -> str:
         """For example "32.1 [14.0, 73.7]"."""
         mean, low, high = (f"{value / scale:{sign}.{digits}f}" for value in self)
-        return "–" if np.isnan(self.mean) else mean + f" [{low}, {high}]" * (self.low <= self.high)
+        if np.isnan(self.mean):
+            return "–"
+        return f"{mean} [{low}, {high}]" if self.low <= self.high else mean
 
     def is_lopsided(self, scale: float = 1.0, digits: int = 2) -> bool:
         """Whether ± would misplace the ends, by enough to show in these digits."""

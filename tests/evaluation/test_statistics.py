@@ -178,6 +178,11 @@ def test_the_interval_of_a_share_stays_within_none_and_all(metric, shares):
     assert -1 <= more.low < 0 < more.high <= 1
 
 
+def test_an_estimate_of_numpy_numbers_is_printed_like_any_other():
+    assert Estimate(*np.array([2.0, 1.0, 5.0])).text(digits=0) == "2 [1, 5]"
+    assert Estimate(*np.array([2.0, np.nan, np.nan])).with_ends(digits=0) == "2"
+
+
 def test_the_gap_to_the_bound_is_taken_on_the_first_episodes_and_the_bounded_frames():
     played = replace(record(reward=[1, 1, 1]), frame_rewards=np.array([[0, 1], [0, 2], [9, 9]]))
     made = replace(results({"a": played}), bounds=np.array([2, 4]), bounded_frames=[1])
