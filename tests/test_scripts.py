@@ -2,6 +2,7 @@
 
 import runpy
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from support import QUICK_TRAINING, ROOT, SMALL, python
 import mmq_gym
 from mmq_gym.benchmarking.results_page import write_leaderboard
 from mmq_gym.benchmarking.scores import Scores
+from mmq_gym.benchmarking.scratch_section import is_from_scratch
 
 SCRIPTS = {
     "train/multi_agent.py model.zip --steps 512 --scenario small.toml": "shared_policy",
@@ -124,6 +126,7 @@ def test_the_scratch_script_scores_its_saved_models_and_they_reach_the_results_p
     row = Path("page/from-scratch.md").read_text().split("| paper-floor | ")[1]
     assert row.startswith(f"{algorithm} | {saved.tracks[label]} | 2 × ")
     assert f"{saved.difference(label, to='mmq-tuned').mean:+.3f}" in row
+    assert not is_from_scratch(replace(saved, learning={}))  # the label alone makes a plain row
 
 
 def test_a_ue_is_credited_with_the_others_in_the_cells_that_it_chose_between(script):

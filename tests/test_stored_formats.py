@@ -22,6 +22,7 @@ from mmq_gym.evaluation.sweeps import Sweep, sweep
 from mmq_gym.evaluation.validation import validated
 from mmq_gym.learning.agents.files import read_agent
 from mmq_gym.learning.settings import read_settings
+from mmq_gym.results.metrics import SHARES
 
 STORED = ROOT / "tests/stored"
 
@@ -58,6 +59,9 @@ def test_stored_results_open_whole_and_are_saved_again(path):
             # Under traffic, a difference's interval now reaches further on one side.
             assert row["difference_low"] <= old.pop("difference_low") + 1e-6
             assert row["difference_high"] >= old.pop("difference_high") - 1e-6
+        if version < 4 and old["metric"] in SHARES:  # a share's interval then had no limits
+            ends = old.keys() & {"high", "difference_low", "difference_high"}
+            old |= {end: np.clip(old[end], -1, 1) for end in ends if old[end] is not None}
         assert {key: row[key] for key in old} == pytest.approx(old)
     assert bool(results.learning) == (version > 3)
     for name, shift in then.pop("shifts", {}).items():

@@ -66,8 +66,10 @@ def arguments() -> argparse.Namespace:
         parser.error("--networks must be 1 or more")
     if args.frames < 1 or min(args.seeds) < 0 or len(set(args.seeds)) < len(args.seeds):
         parser.error("--frames must be 1 or more, and --seeds different numbers from 0 up")
-    if args.episodes is not None and (args.episodes < 2 or args.train_only):
-        parser.error("--episodes must be 2 or more, and is not for --train-only")
+    if args.train_only and (args.label or args.episodes is not None):
+        parser.error("--episodes and --label are for the scoring, and not for --train-only")
+    if args.episodes is not None and args.episodes < 2:
+        parser.error("--episodes must be 2 or more")
     return args
 
 

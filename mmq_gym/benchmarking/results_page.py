@@ -10,7 +10,7 @@ from mmq_gym.benchmarking.entries import entries_from
 from mmq_gym.benchmarking.page_files import page_files, scratch_files
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scoring import Referee, further_cases
-from mmq_gym.benchmarking.scratch_section import MARKED, is_from_scratch, scratch_table
+from mmq_gym.benchmarking.scratch_section import MARKED, is_from_scratch
 from mmq_gym.benchmarking.tasks import TASKS, Task, older_presets
 from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.common.files import write_atomically
@@ -41,7 +41,7 @@ def write_leaderboard(
         runs: a folder whose <task>/seed-* are the agents' other training seeds.
         cases: further networks for each task with traffic, by name.
         added: folders that `benchmark` saved, whose entries become rows. Those whose
-            labels say "from scratch" get a section of their own.
+            labels say "from scratch", and that have a `LearningCurve`, get a section of their own.
         kept: a folder that keeps what was played, for the next call.
         only: play only these tasks, or "older" for the older presets, and write no page.
             "scratch" plays nothing, and writes that section alone.
@@ -81,8 +81,10 @@ def write_leaderboard(
 def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str]) -> None:
     """Raise before anything is played, if some added entry could not be shown."""
     if SCRATCH in only and not scratch:
-        raise InputError(f"no added entry has {MARKED!r} in its label; give one with --add")
-    scratch_table(scratch)
+        raise InputError(
+            f"no added entry has {MARKED!r} in its label and a curve of LearningCurve; give one "
+            "with --add, as train/from_scratch.py writes it"
+        )
     for each in rows:
         if each.task not in TASKS:
             raise InputError(

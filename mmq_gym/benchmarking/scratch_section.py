@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.benchmarking.scores import OUTCOMES, Scores
-from mmq_gym.common.errors import InputError
 from mmq_gym.plots.learning import draw_curves
 from mmq_gym.plots.style import Plot, tidy
 from mmq_gym.results import standings
@@ -19,18 +18,17 @@ _PANELS_ACROSS = 2
 
 
 def is_from_scratch(scores: Scores) -> bool:
-    return all(MARKED in label for label in standings.entries(scores))
+    """Whether each entry is marked so, and has the curves that `LearningCurve` records."""
+    return all(
+        MARKED in label
+        and label in scores.learning
+        and all("cpu_seconds" in curve.rows[-1] for curve in scores.learning[label])
+        for label in standings.entries(scores)
+    )
 
 
 def _entries(played: Sequence[Scores]) -> list[tuple[Scores, str]]:
-    pairs = [(scores, label) for scores in played for label in standings.entries(scores)]
-    for scores, label in pairs:
-        if label not in scores.learning:
-            raise InputError(
-                f"{label!r} has no learning curve on {scores.task}; enter what "
-                "LearningCurve.best_policy gives, as train/from_scratch.py does"
-            )
-    return pairs
+    return [(scores, label) for scores in played for label in standings.entries(scores)]
 
 
 def scratch_table(played: Sequence[Scores]) -> Table:
@@ -77,9 +75,8 @@ def scratch_figure(played: Sequence[Scores]) -> Any:
     """A panel for each task and track."""
     panels: dict[str, dict[str, Any]] = {}
     for scores, label in _entries(played):
-        panels.setdefault(f"{scores.task}, {scores.tracks[label]}", {})[label] = scores.learning[
-            label
-        ]
+        title = f"{scores.task}, {scores.tracks[label]}"
+        panels.setdefault(title, {})[label] = scores.learning[label]
     rows = -(-len(panels) // _PANELS_ACROSS)
     figure = Plot((7.2 * _PANELS_ACROSS, 3.1 * rows), layout="constrained")
     labels = [label for curves in panels.values() for label in curves]

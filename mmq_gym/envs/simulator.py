@@ -74,6 +74,18 @@ def _table_layout(scenario: Scenario, observation: Any, candidates: Any) -> Tabl
     return None
 
 
+def _check_sharing(local_rewards: bool | str, scenario: Scenario) -> None:
+    if isinstance(local_rewards, str) and local_rewards != AROUND:
+        raise InputError(
+            f'local_rewards is {local_rewards!r}; it must be True, False or "{AROUND}"'
+        )
+    if local_rewards == AROUND and callable(scenario.objective):
+        raise InputError(
+            f"local_rewards is {AROUND!r}, but nothing tells which UEs your own objective comes "
+            "from; use local_rewards=True, which shares it equally"
+        )
+
+
 class Simulator(Networks):
     """A batch of networks that can be reset and stepped. Calls from several threads take turns.
 
@@ -104,6 +116,7 @@ class Simulator(Networks):
         local_rewards: bool | str = False,
     ) -> None:
         scenario, self.direct = scenario.validated(), direct
+        _check_sharing(local_rewards, scenario)
         self.observation, self.local_rewards = observation, bool(local_rewards)
         self._sharing = AROUND if local_rewards == AROUND else self.local_rewards
         self.tables = _table_layout(scenario, observation, candidates)

@@ -69,7 +69,7 @@ class LearningCurve(BaseCallback):
         verbose: int = 0,
     ) -> None:
         super().__init__(verbose)
-        self.folder = None if folder is None else Path(folder)
+        self.folder = None if folder is None else Path(folder).expanduser()
         if self.folder:
             require_writable(self.folder, overwrite)
         self._rules = None if baselines is None else entrants_from(baselines) if baselines else []

@@ -45,10 +45,20 @@ def validated(entrant: Entrant, scenario: Scenario, episodes: int) -> Row:
     return figures_of(play_all(tuned(entrant, scenario), scenario, VALIDATION_SEED, episodes))
 
 
-def run_curve(run: Run, rules: Iterable[Entrant]) -> Curve:
-    """The curve of one of our runs, with the rules played on its validation episodes."""
-    episodes = validation_episodes(run.scenario, run.settings)
-    levels = {rule.label: validated(rule, run.scenario, episodes) for rule in rules}
+def run_curve(
+    run: Run, rules: Iterable[Entrant], known: dict[tuple[str, int], Row] | None = None
+) -> Curve:
+    """The curve of one of our runs, with the rules played on its validation episodes.
+
+    Args:
+        known: keeps the rules' figures for other runs on the same scenario.
+    """
+    episodes, levels = validation_episodes(run.scenario, run.settings), {}
+    known = {} if known is None else known
+    for rule in rules:
+        if (rule.label, episodes) not in known:
+            known[rule.label, episodes] = validated(rule, run.scenario, episodes)
+        levels[rule.label] = known[rule.label, episodes]
     return Curve(run.checkpoint.curve, levels)
 
 
@@ -57,13 +67,14 @@ def with_learning(
 ) -> Results:
     """The results, with each learner's curves. `everyone` has each label's training seeds."""
     learning, best = {}, best_rules(results)
+    known: dict[tuple[str, int], Row] = {}
     for label, seeds in everyone.items():
         leading = best.get(results.tracks[label]), results.reference
         played = (everyone[name][0] for name in results.rules)
         rules = [r for r in played if r.label in leading or r.tuned_as in CLASSIC_RULES]
         curves = [seed.policy.curve for seed in seeds if isinstance(seed.policy, SharedPolicy)]
         runs = [run for seed in seeds if (run := _run_on(seed, scenario))]
-        if found := [*filter(None, curves), *(run_curve(run, rules) for run in runs)]:
+        if found := [*filter(None, curves), *(run_curve(run, rules, known) for run in runs)]:
             learning[label] = found
     return replace(results, learning=learning)
 

@@ -1,6 +1,6 @@
 """Learning curves, with a band over training seeds and the rules as level lines."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from mmq_gym.common.arrays import Floats
-from mmq_gym.common.errors import InputError
 from mmq_gym.plots.style import BLACK, Plot, policy_looks, tidy
 from mmq_gym.results.curves import MEASURES, Curve
 
@@ -28,12 +27,7 @@ def learning_figure(curves: Curves, others: Iterable[str] = ()) -> Figure:
         others: the labels in a report's other plots, so that each policy keeps its look.
     """
     panels: list[dict[str, Sequence[Curve]]] = []
-    for label, seeds in curves.items():
-        if not all(_alike(seeds[0], seed) for seed in seeds):
-            raise InputError(
-                f"the seeds of {label!r} were validated on different episodes or scenarios; give "
-                "each a label of its own, in a dict"
-            )
+    for label, seeds in _bands(curves):
         shared = (p for p in panels if _alike(next(iter(p.values()))[0], seeds[0]))
         if (panel := next(shared, None)) is None:
             panels.append(panel := {})
@@ -42,6 +36,15 @@ def learning_figure(curves: Curves, others: Iterable[str] = ()) -> Figure:
     for place, panel in enumerate(panels, 1):
         draw_curves(tidy(figure.add_subplot(len(panels), 1, place)), panel, [*curves, *others])
     return figure
+
+
+def _bands(curves: Curves) -> Iterator[tuple[str, Sequence[Curve]]]:
+    """Seeds share a band only if they were validated on the same episodes."""
+    for label, seeds in curves.items():
+        if all(_alike(seeds[0], seed) for seed in seeds):
+            yield label, seeds
+        else:
+            yield from ((f"{label}, run {place}", [seed]) for place, seed in enumerate(seeds, 1))
 
 
 def _alike(one: Curve, other: Curve) -> bool:

@@ -380,6 +380,11 @@ MISTAKES = {
     "or 4: one for each station": lambda: unseeded_step(begun(small(pay=lambda f: [1, 2]))[0]),
     "kind of env, and of scenario": lambda: small().as_policy(model_of(small(UserVecEnv))),
     "pass a function that": lambda: small().as_policy(model_of(VecFrameStack(small(), 2))),
+    "trained with preference='sinr'": lambda: small().as_policy(model_of(small(preference="sinr"))),
+    "it must be True, False or": lambda: gym.make("MmwMuwAssoc-v0", local_rewards="network"),
+    "use local_rewards=True": lambda: gym.make(
+        "MmwMuwAssoc-v0", local_rewards="around", objective=lambda frame: 0.0
+    ),
     "norm_obs=False": lambda: small().as_policy(model_of(VecNormalize(small()))),
     r"PPO.load\(path\)": lambda: small().as_policy("model.zip"),
     "pass the model itself": lambda: small().as_policy(model_of(small()).predict),
@@ -399,6 +404,28 @@ MISTAKES = {
 def test_a_mistake_names_the_way_out(message):
     with pytest.raises(InputError, match=message):
         MISTAKES[message]()
+
+
+def test_a_wrapped_policy_keeps_the_preference_of_its_training():
+    policy = small(preference="sinr").as_policy(lambda seen: [-4, seen[0]])
+    results = evaluate({"bare": policy, "wrapped": mmq_gym.Wrapped(policy)}, episodes=2, **SMALL)
+    assert results.samples("wrapped") == pytest.approx(results.samples("bare"))
+
+
+def test_a_model_for_the_network_may_look_like_one_for_a_station():
+    def wrap(env):
+        clipped = gym.spaces.Box(-4, 4, env.observation_space.shape)
+        env = gym.wrappers.TransformObservation(env, lambda seen: seen, clipped)
+        return gym.wrappers.TransformAction(env, lambda _: np.zeros(8), gym.spaces.Discrete(3))
+
+    model = PPO("MlpPolicy", wrap(gym.make("MmwMuwAssoc-v0", **SMALL)))
+    policies = {"mine": mmq_gym.Wrapped(model, wrap), "same": lambda _: np.zeros(8)}
+    results = evaluate(policies, episodes=2, **SMALL)
+    assert results.samples("mine") == pytest.approx(results.samples("same"))
+
+
+def test_a_users_own_movement_is_trained_on_for_whole_episodes():
+    assert StationVecEnv("urban", mobility=lambda xy, *_: xy, **FEW).episode_frames == 100
 
 
 GAMES = [

@@ -134,11 +134,11 @@ def test_seeds_give_their_mean_in_a_band_and_other_episodes_get_another_panel():
     assert lines_of(first)["a, 2 seeds"].tolist() == [0, 2, 4]
     assert set(first.collections[0].get_paths()[0].vertices[:, 1]) == {0, 1, 2, 3, 6}
     assert lines_of(second)["mmq"] == [5, 5]
-    with pytest.raises(InputError, match="a label of its own"):
-        plot_learning([seeds[0], curve_of([0], rule=5)])
+    apart = plot_learning({"a": [seeds[0], curve_of([0], rule=5)]}).axes
+    assert [[*lines_of(axes)] for axes in apart] == [["a, run 1", "mmq"], ["a, run 2", "mmq"]]
 
 
-@pytest.mark.parametrize("given", ["nowhere", "curve.json", [], 3, LearningCurve()], ids=str)
+@pytest.mark.parametrize("given", ["nowhere", "curve.json", [], 3, LearningCurve()])
 def test_what_holds_no_curve_is_refused(given):
     Path("curve.json").write_text('{"format": "mmq-gym curve", "format_version": 1}')
     with pytest.raises(InputError, match="curve"):

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.shared.views import View
-from mmq_gym.envs.unwrapping import layers, normalizes
+from mmq_gym.envs.unwrapping import innermost, layers, normalizes
 from mmq_gym.results.curves import Curve
 
 
@@ -26,6 +26,7 @@ class SharedPolicy:
 
     def __init__(self, view: View, model: Any, preference: str) -> None:
         _check_model(view, model)
+        _check_preference(model, preference)
         self.view, self.model, self.preference = view, model, preference
         self.__name__ = getattr(model, "__name__", type(model).__name__)
         self.curve: Curve | None = None
@@ -139,4 +140,15 @@ def _check_model(view: View, model: Any) -> None:
         raise InputError(
             "the model was trained behind VecNormalize, whose statistics it would play without; "
             "the observations are scaled already, so train with norm_obs=False, or with no wrapper"
+        )
+
+
+def _check_preference(model: Any, preference: str) -> None:
+    """A loaded model has no env, and so cannot tell."""
+    trained_in = innermost(model.get_env()) if hasattr(model, "get_env") else None
+    theirs = getattr(getattr(trained_in, "scenario", None), "preference", preference)
+    if theirs != preference:
+        raise InputError(
+            f"the model was trained with preference={theirs!r}, and this env has {preference!r}, "
+            "where a bias means something else; call as_policy on the env of its training"
         )

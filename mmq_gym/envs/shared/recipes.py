@@ -44,6 +44,7 @@ class Recipe:
     def episode_frames(self, scenario: Scenario) -> int:
         """What happens at set times of an episode is met only in whole ones."""
         is_timed = scenario.cell_outages or scenario.layout.tracks is not None
+        is_timed = is_timed or callable(scenario.mobility)
         return scenario.episode_frames if is_timed else self.frames
 
 

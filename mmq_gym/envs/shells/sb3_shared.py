@@ -36,10 +36,11 @@ class SharedVecEnv(Shell, BatchVecEnv):
 
     render_mode = None
     view: Any
+    _usual_scenario: str
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike | None = None,
         *,
         pay: Pay | None = None,
         networks: int | None = None,
@@ -50,7 +51,7 @@ class SharedVecEnv(Shell, BatchVecEnv):
     ) -> None:
         for name in settings.keys() & {"num_envs", "n_envs"}:
             raise InputError(f"each station or UE is an env here; for {name}, give networks")
-        world = load_scenario(scenario, **settings)
+        world = load_scenario(self._usual_scenario if scenario is None else scenario, **settings)
         _require_a_choice(world)
         self.view = UserView() if self.direct else StationView(world)
         self._members = world.num_ues if self.direct else world.num_stations
@@ -221,7 +222,7 @@ class StationVecEnv(SharedVecEnv):
         `episode`, with the network's own return.
 
     Args:
-        scenario: a preset's name, a TOML path or a Scenario.
+        scenario: a preset's name, a TOML path or a Scenario; by default "paper-floor".
         pay: "around", the reward of the UEs around it; "network", the whole reward; "own", that of
             its own UEs; or a function of a `FrameOutcome` that gives a number for each station.
             By default "around" under traffic, and else or with your own objective "network".
@@ -233,10 +234,7 @@ class StationVecEnv(SharedVecEnv):
         **settings: overrides for the scenario.
     """
 
-    direct = False
-
-    def __init__(self, scenario: ScenarioLike = "paper-floor", **arguments: Any) -> None:
-        super().__init__(scenario, **arguments)
+    direct, _usual_scenario = False, "paper-floor"
 
 
 class UserVecEnv(SharedVecEnv):
@@ -253,10 +251,7 @@ class UserVecEnv(SharedVecEnv):
 
     The reward, the episodes and the arguments are those of `StationVecEnv`. The pay "around" is
     the mean of that of the stations near the UE, and is the default unless the objective is your
-    own. A pay function gives a number for each active UE.
+    own. A pay function gives a number for each active UE. The default scenario is "rush".
     """
 
-    direct = True
-
-    def __init__(self, scenario: ScenarioLike = "rush", **arguments: Any) -> None:
-        super().__init__(scenario, **arguments)
+    direct, _usual_scenario = True, "rush"

@@ -143,6 +143,8 @@ def _entrant(label: str, policy: Any) -> Entrant:
         return _of_agent(label, policy)
     if isinstance(policy, Wrapped):
         preference = policy.model.scenario.preference if isinstance(policy.model, Policy) else None
+        if isinstance(policy.model, SharedPolicy):
+            preference = policy.model.preference
         return Entrant(label, policy, preference=preference, **policy.view())
     if isinstance(policy, SharedPolicy):
         view = declared_view(policy)

@@ -97,7 +97,9 @@ def check_model(label: str, model: Any, env: Any, wrapped: bool) -> None:
     Args:
         env: what it is about to act in: a simulator, or what the user's `wrap` gave.
     """
-    refuse_one_members_model(model)
+    own_space = getattr(model, "observation_space", None)
+    if isinstance(own_space, spaces.Space) and not _same(own_space, spaces_of(env)[0]):
+        refuse_one_members_model(model)
     for kind, given in zip(("observation", "action"), spaces_of(env), strict=True):
         _check_space(label, model, kind, given)
     normalizer = _missing_normalizer(model, env)
