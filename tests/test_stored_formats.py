@@ -55,13 +55,13 @@ def test_stored_results_open_whole_and_are_saved_again(path):
             # The interval of a positive mean was then symmetric, and is now so in its logarithm.
             factor = np.exp((old["high"] - old["mean"]) / old["mean"])
             old |= {"low": old["mean"] / factor, "high": old["mean"] * factor}
+        if old["metric"] in SHARES:  # the interval of a share then had no limits
+            ends = old.keys() & {"high", "difference_low", "difference_high"}
+            old |= {end: np.clip(old[end], -1, 1) for end in ends if old[end] is not None}
         if version < 3 and results.has_traffic and old["difference_low"] is not None:
             # Under traffic, a difference's interval now reaches further on one side.
             assert row["difference_low"] <= old.pop("difference_low") + 1e-6
             assert row["difference_high"] >= old.pop("difference_high") - 1e-6
-        if version < 4 and old["metric"] in SHARES:  # a share's interval then had no limits
-            ends = old.keys() & {"high", "difference_low", "difference_high"}
-            old |= {end: np.clip(old[end], -1, 1) for end in ends if old[end] is not None}
         assert {key: row[key] for key in old} == pytest.approx(old)
     assert bool(results.learning) == (version > 3)
     for name, shift in then.pop("shifts", {}).items():
