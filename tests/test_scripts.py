@@ -1,6 +1,9 @@
 """The scripts that users copy, run briefly."""
 
+import re
 import runpy
+import shlex
+import shutil
 import sys
 from dataclasses import replace
 from functools import partial
@@ -149,3 +152,21 @@ def test_a_script_refuses_bad_arguments_before_it_trains(script, name, arguments
     with pytest.raises(SystemExit, match="2"):
         script(name, *arguments.split())["main"]()
     assert not Path("out").exists()
+
+
+SB3_PAGE = (ROOT / "docs/sb3.md").read_text()
+
+
+@pytest.mark.parametrize("line", re.findall(r"^python train/from_scratch.py (.*)", SB3_PAGE, re.M))
+def test_each_command_of_the_manual_has_its_trained_models(script, line):
+    """With --train-only, the script refuses a folder that was trained in another way."""
+    out, *words = shlex.split(line.partition(" --label")[0])
+    shutil.copytree(
+        ROOT / out.replace("runs", "train/trained"), out, ignore=lambda *_: ["benchmark"]
+    )
+    names = script("from_scratch.py", out, *words, "--train-only")
+    args = names["arguments"]()
+    assert all(Path(out, f"seed-{seed}/finished.json").exists() for seed in args.seeds)
+    names["main"]()
+    envs = (mmq_gym.UserVecEnv if args.direct else mmq_gym.StationVecEnv)(args.task)
+    envs.as_policy(names["ALGORITHMS"][args.algorithm].load(f"{out}/seed-1/best.zip"))
