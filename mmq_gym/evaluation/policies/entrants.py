@@ -142,9 +142,9 @@ def _entrant(label: str, policy: Any) -> Entrant:
     if isinstance(policy, str | Path):
         return _of_agent(label, policy)
     if isinstance(policy, Wrapped):
-        preference = policy.model.scenario.preference if isinstance(policy.model, Policy) else None
-        if isinstance(policy.model, SharedPolicy):
-            preference = policy.model.preference
+        preference = policy.model.preference if isinstance(policy.model, SharedPolicy) else None
+        if isinstance(policy.model, Policy):
+            preference = policy.model.scenario.preference
         return Entrant(label, policy, preference=preference, **policy.view())
     if isinstance(policy, SharedPolicy):
         view = declared_view(policy)
