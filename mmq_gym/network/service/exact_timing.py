@@ -26,7 +26,7 @@ from mmq_gym.engine.lanes import (
 from mmq_gym.network.radio.link_rates import efficiency
 from mmq_gym.network.radio.reception import mean_over_states
 from mmq_gym.network.service.coupling import find_interferers
-from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s, send_until
+from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s, readiness, send_until
 from mmq_gym.network.state import SLOT_ROWS, Network, stage
 
 # The rows of `slot_links`. The last two are the rate with the cell to itself, and as shared.
@@ -114,12 +114,10 @@ def _send(net: Network, slots: int, time_s: float) -> None:
 def _schedule(net: Network, m: int, slots: int, now_s: float, end_s: float) -> int:
     """Set a UE's timer, and give it a slot or take that away. Returns the number of slots."""
     queue = net.queues[m]
-    ready_s = max(queue.head_s, queue.silent_until_s)
-    expiry_s = max(queue.head_s + lifetime_s(net.config, queue), now_s)
-    timer_s = min(ready_s, expiry_s) if ready_s > now_s else expiry_s
+    is_ready, timer_s = readiness(net.config, queue, now_s)
     if min(timer_s, net.timer_times[m]) < end_s:
         set_time(net.timer_times, net.timer_tree, net.config.num_ues, m, timer_s)
-    waits, had_slot = ready_s <= now_s and net.chosen[m] >= 0, net.slot_of_ue[m] >= 0
+    waits, had_slot = is_ready and net.chosen[m] >= 0, net.slot_of_ue[m] >= 0
     if waits and not had_slot:
         _join(net, m, slots)
     if waits:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.engine.compiled import routine
+from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.draws import fine_draw, fine_normal, stream_key, subkey
 from mmq_gym.network.service.books import BINS, RUNNING, WHOLE, book_file, book_ue
 from mmq_gym.network.state import FILES, Network, stage
@@ -41,6 +41,14 @@ def _size_bits(config: Any, queue: Any, index: int) -> float:
 @routine
 def lifetime_s(config: Any, queue: Any) -> float:
     return config.stream_budget_s if queue.is_stream else config.file_timeout_s
+
+
+@inlined
+def readiness(config: Any, queue: Any, now_s: float) -> tuple[bool, float]:
+    """Whether a UE could be sent to now, and when it next becomes ready or loses a file."""
+    ready_s = max(queue.head_s, queue.silent_until_s)
+    expiry_s = max(queue.head_s + lifetime_s(config, queue), now_s)
+    return ready_s <= now_s, min(ready_s, expiry_s) if ready_s > now_s else expiry_s
 
 
 @routine

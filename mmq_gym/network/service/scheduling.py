@@ -11,7 +11,7 @@ import math
 from mmq_gym.common.arrays import Ints
 from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.earliest import clear_times, earliest, set_time
-from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s, send_until
+from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s, readiness, send_until
 from mmq_gym.network.state import Network, stage
 
 _MEAN_UTILISATION_S = 1.0
@@ -96,11 +96,9 @@ def _serve_cell(net: Network, ues: Ints, end_s: float) -> float:
 def _schedule(net: Network, ues: Ints, slot: int, now_s: float, service_s: float) -> bool:
     """Enter a UE's next events in both trees. Returns whether it is being sent to."""
     queue, rate_bps = net.queues[ues[slot]], _alone_bps(net, ues[slot])
-    ready_s = max(queue.head_s, queue.silent_until_s)
-    expiry_s = max(queue.head_s + lifetime_s(net.config, queue), now_s)
-    sends = ready_s <= now_s and rate_bps > 0
+    is_ready, timer_s = readiness(net.config, queue, now_s)
+    sends = is_ready and rate_bps > 0
     end = service_s + queue.left_bits / rate_bps if sends else math.inf
-    timer_s = min(ready_s, expiry_s) if ready_s > now_s else expiry_s
     set_time(net.finish_times, net.finish_tree, len(ues), slot, end)
     set_time(net.timer_times, net.timer_tree, len(ues), slot, timer_s)
     return sends
