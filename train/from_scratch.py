@@ -49,7 +49,9 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--algorithm", choices=ALGORITHMS, default="PPO")
     parser.add_argument("--direct", action="store_true", help="UEs learn, instead of stations")
     parser.add_argument("--frames", type=int, default=100_000, help="for each seed")
-    parser.add_argument("--networks", type=int, help="played at once; more steady a long run")
+    parser.add_argument(
+        "--networks", type=int, help="played at once; more make a long run steadier"
+    )
     parser.add_argument("--label", help="in tables; by default, as in 'PPO from scratch'")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--episodes", type=int, help="for a quick trial, score on this many")
