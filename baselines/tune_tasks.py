@@ -3,19 +3,16 @@
     python baselines/tune_tasks.py
 
 Options that the file already has are kept, since published figures rest on them. Tuning all of
-them takes about half a CPU hour.
+them takes about a CPU hour. A shift's search starts from the options of its task.
 """
 
 import json
 
 from mmq_gym.baselines import BASELINES
-from mmq_gym.baselines.tuning import tune
+from mmq_gym.baselines.tuning import FULL_EFFORT, tune
 from mmq_gym.baselines.tuning_cache import SHIPPED_FILE, tuning_key
 from mmq_gym.benchmarking.tasks import TASKS, tunings
 from mmq_gym.common.files import write_atomically
-
-# The strongest rules of each task are tuned on this many times the usual episodes.
-EFFORT = 3
 
 if __name__ == "__main__":
     shipped = json.loads(SHIPPED_FILE.read_bytes())
@@ -23,8 +20,11 @@ if __name__ == "__main__":
         policy = BASELINES[rule]
         scenario = scenario.replace(preference=policy.preference or scenario.preference)
         if (key := tuning_key(policy, scenario)) not in shipped:
-            matters = where in TASKS and rule in TASKS[where].strongest
-            options = tune(policy, scenario, EFFORT if matters else 1)
+            task = TASKS[where.partition(",")[0]]
+            effort = FULL_EFFORT if rule in task.strongest else 1
+            home = tuning_key(policy, task.home().scenario)
+            start = None if where == task.name else shipped[home]["options"]
+            options = tune(policy, scenario, effort, start)
             shipped[key] = {"rule": rule, "on": where, "options": options}
             lines = (f"  {json.dumps(k)}: {json.dumps(entry)}" for k, entry in shipped.items())
             write_atomically(SHIPPED_FILE, "{\n" + ",\n".join(lines) + "\n}\n")

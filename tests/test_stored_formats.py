@@ -64,6 +64,11 @@ def test_stored_results_open_whole_and_are_saved_again(path):
             assert row["difference_high"] >= old.pop("difference_high") - 1e-6
         assert {key: row[key] for key in old} == pytest.approx(old)
     assert bool(results.learning) == (version > 3)
+    if version < 4:
+        on_delay = results.has_cost and not results.scenario.get("energy_weight")
+        assert now["judged_by"] == ("mean_delay_s" if on_delay else "reward")
+        assert ("a verdict on the mean delay" in "".join(results.notes())) == on_delay
+        assert type(results).load("again").judged_by == now["judged_by"]
     for name, shift in then.pop("shifts", {}).items():
         assert shift.items() <= now["shifts"][name].items()
     assert then.items() <= now.items()

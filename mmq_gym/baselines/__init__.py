@@ -82,9 +82,13 @@ def check_options(name: str, options: dict[str, Any]) -> None:
             raise InputError(f"{name}'s {option} is {value!r:.60}; it must be a number")
 
 
-def settings_for(name: str, scenario: Scenario) -> dict[str, float]:
-    """What tuning finds for a baseline whose name ends in -tuned; nothing for the others."""
+def settings_for(name: str, scenario: Scenario, home: Scenario | None = None) -> dict[str, float]:
+    """What tuning finds for a baseline whose name ends in -tuned; nothing for the others.
+
+    Args:
+        home: a scenario whose tuned options the search starts from, with the full effort.
+    """
     if not name.endswith("-tuned"):
         return {}
     scenario = scenario.replace(preference=BASELINES[name].preference or scenario.preference)
-    return remembered_tuning(BASELINES[name], scenario)
+    return remembered_tuning(BASELINES[name], scenario, settings_for(name, home) if home else None)

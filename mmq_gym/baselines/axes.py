@@ -105,11 +105,13 @@ def default_point(policy: type[Policy], axes: list[Axis]) -> tuple[int, ...]:
     """The place on each axis that is nearest to what the untuned rule uses."""
     given = inspect.signature(policy).parameters
     unset = USUAL_WITH_TRAFFIC if policy is Greedy else {}
-    values = (given[axis.name].default or unset.get(axis.name, 0) for axis in axes)
-    return tuple(
-        int(np.abs(np.subtract(axis.values, value)).argmin())
-        for axis, value in zip(axes, values, strict=True)
+    return nearest_point(
+        axes, {a.name: given[a.name].default or unset.get(a.name, 0) for a in axes}
     )
+
+
+def nearest_point(axes: list[Axis], options: dict[str, float]) -> tuple[int, ...]:
+    return tuple(int(np.abs(np.subtract(a.values, options[a.name])).argmin()) for a in axes)
 
 
 def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:

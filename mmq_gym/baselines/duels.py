@@ -53,11 +53,11 @@ class Duels:
                 return holder
         return challenger
 
-    def confirmed(self, found: Point, untuned: Point) -> Point:
-        """`found`, unless the untuned rule does better on episodes that the search never met."""
+    def confirmed(self, found: Point, start: Point) -> Point:
+        """`found`, unless the search's start does better on episodes that the search never met."""
         fresh = range(_ROUNDS, 2 * _ROUNDS)
-        wins = found != untuned and self._lead(found, untuned, fresh).mean() >= 0
-        return found if wins else untuned
+        wins = found != start and self._lead(found, start, fresh).mean() >= 0
+        return found if wins else start
 
     def _lead(self, one: Point, other: Point, rounds: range) -> Floats:
         return np.concatenate([self._score(one, at) - self._score(other, at) for at in rounds])

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mmq_gym.baselines.assignment import LoadsFirst
-from mmq_gym.baselines.axes import Axis, axes_of, default_point
+from mmq_gym.baselines.axes import Axis, axes_of, default_point, nearest_point
 from mmq_gym.baselines.direct import A3
 from mmq_gym.baselines.duels import Duels, Point
 from mmq_gym.baselines.greedy import Greedy
@@ -34,32 +34,38 @@ _FINALISTS = 12
 _STARTS = 2
 # Where nothing moves and handovers are free, later frames only repeat these.
 _STILL_FRAMES = 6
+# The effort for the rules that decide the benchmark's verdicts.
+FULL_EFFORT = 3
 
 
-def tune(policy: type[Policy], scenario: Scenario, effort: int = 1) -> dict[str, float]:
+def tune(
+    policy: type[Policy], scenario: Scenario, effort: int = 1, start: dict[str, float] | None = None
+) -> dict[str, float]:
     """The best keyword arguments found for a baseline that axes.py knows.
 
     Args:
         effort: a factor on the episodes of a duel.
+        start: good options to search from, such as those of a similar scenario.
     """
     scenario = scenario.replace(preference=policy.preference or scenario.preference)
     frames = scenario.episode_frames
     if scenario.is_still and scenario.free_handovers and scenario.los_estimator != "paper":
         frames = min(frames, _STILL_FRAMES)
     axes = axes_of(policy, scenario)
+    given = [nearest_point(axes, start)] if start else []
     if scenario.has_traffic or issubclass(policy, _FOLLOW_THE_LOAD):
-        return _settings(axes, _search_whole_episodes(policy, scenario, axes, effort))
+        return _settings(axes, _search_whole_episodes(policy, scenario, axes, effort, given))
     grid = list(itertools.product(*(axis.grid for axis in axes)))
     rough = _scorer(policy, scenario, axes, min(frames, 16 if policy is A3 else 3), _GRID_EFFORT)
     exact = _scorer(policy, scenario, axes, frames, _SEARCH_EFFORT)
     finalists = sorted(grid, key=rough, reverse=True)[:_FINALISTS]
-    starts = sorted(finalists, key=exact, reverse=True)[:_STARTS]
-    ends = (_climb(lambda *points: max(points, key=exact), axes, start) for start in starts)
+    starts = sorted(finalists, key=exact, reverse=True)[:_STARTS] + given
+    ends = (_climb(lambda *points: max(points, key=exact), axes, point) for point in starts)
     return _settings(axes, max(ends, key=exact))
 
 
 def _search_whole_episodes(
-    policy: type[Policy], scenario: Scenario, axes: list[Axis], effort: int
+    policy: type[Policy], scenario: Scenario, axes: list[Axis], effort: int, given: list[Point]
 ) -> Point:
     """Where frames depend on each other, short episodes mislead, and a full grid is too slow."""
     work, fewest, most = _TRAFFIC_EFFORT if scenario.has_traffic else _RULE_EFFORT
@@ -67,11 +73,12 @@ def _search_whole_episodes(
     episodes = effort * min(max(work // links, fewest), most)
     duels = Duels(policy, scenario, lambda point: _settings(axes, point), episodes)
     untuned = default_point(policy, axes)
-    point = duels.winner(untuned, tuple(axis.start for axis in axes))
+    first, second = (*given, untuned, tuple(axis.start for axis in axes))[:2]
+    point = duels.winner(first, second)
     for place, axis in reversed(list(enumerate(axes))):
         for at in axis.grid:
             point = duels.winner(point, (*point[:place], at, *point[place + 1 :]))
-    return duels.confirmed(_climb(duels.winner, axes, point), untuned)
+    return duels.confirmed(_climb(duels.winner, axes, point), first)
 
 
 def _settings(axes: list[Axis], point: Point) -> dict[str, float]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mmq_gym.baselines.axes import axes_of
-from mmq_gym.baselines.tuning import tune
+from mmq_gym.baselines.tuning import FULL_EFFORT, tune
 from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
 from mmq_gym.engine.code_cache import cache_folder
@@ -33,28 +33,34 @@ _SOURCES = (
 
 SHIPPED_FILE = Path(__file__).with_name("tuned.json")
 
-_found: list[tuple[type[Policy], Scenario, dict[str, float]]] = []
+Options = dict[str, float]
+
+_found: list[tuple[tuple[type[Policy], Scenario, Options | None], Options]] = []
 
 
-def remembered_tuning(policy: type[Policy], scenario: Scenario) -> dict[str, float]:
-    for known_policy, known, settings in _found:
-        if known_policy is policy and known == scenario:
+def remembered_tuning(
+    policy: type[Policy], scenario: Scenario, start: Options | None = None
+) -> Options:
+    """With a `start`, the search begins there and takes the full effort."""
+    for asked, settings in _found:
+        if asked == (policy, scenario, start):
             return dict(settings)
     if not scenario.calls_python and (shipped := _shipped().get(tuning_key(policy, scenario))):
         return dict(shipped["options"])
     # No hash can tell what a user's function reads, so such a scenario stays off the disk.
     folder = "" if scenario.calls_python else cache_folder(f"tuning-{_code_digest()}")
-    path = Path(folder, f"{tuning_key(policy, scenario)}.json") if folder else None
+    origin = f"-{hashlib.sha256(repr(start).encode()).hexdigest()[:8]}" if start else ""
+    path = Path(folder, f"{tuning_key(policy, scenario)}{origin}.json") if folder else None
     settings = _read(path, policy, scenario) if path else {}
     if not settings:
         announce(
             f"tuning the rule {policy.__name__} for this scenario; the result is kept for next time"
         )
-        settings = tune(policy, scenario)
+        settings = tune(policy, scenario, FULL_EFFORT, start) if start else tune(policy, scenario)
         with contextlib.suppress(OSError):
             if path:
                 write_atomically(path, json.dumps(settings))
-    _found.append((policy, scenario, settings))
+    _found.append(((policy, scenario, start), settings))
     return dict(settings)
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import jinja2
 
-from mmq_gym.benchmarking.scores import OUTCOMES, Scores
+from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scratch_section import scratch_figure, scratch_table
 from mmq_gym.common.files import csv_text
 from mmq_gym.evaluation.results import Results
 from mmq_gym.plots.comparison import standing
 from mmq_gym.plots.style import Plot, image_bytes, tidy
 from mmq_gym.results import standings
-from mmq_gym.results.estimates import DIRECT, QUOTAS
+from mmq_gym.results.estimates import DELAY, DIRECT, QUOTAS
 from mmq_gym.results.tables import Table
 
 SCRATCH_PAGE = "from-scratch.md"
@@ -93,7 +93,8 @@ def _against(results: Results, track: str | None = None) -> str:
     agent = standings.entries(results)[0]
     rule = standings.best_rules(results)[track or results.tracks[agent]]
     found = standings.lead(results, agent, rule)
-    return f"{found.text()}{'%' * found.is_ratio} against {rule}: {OUTCOMES[found.outcome]}"
+    outcome = standings.outcome(results, agent, rule)
+    return f"{found.text()}{'%' * found.is_ratio} against {rule}: {outcome}"
 
 
 def _shift_table(scores: Mapping[str, Scores]) -> Table:
@@ -111,12 +112,11 @@ def _shift_table(scores: Mapping[str, Scores]) -> Table:
 def _older_table(older: Mapping[str, Results]) -> Table:
     rows = []
     for name, results in older.items():
-        agent, metric = standings.entries(results)[0], results.judged_by
-        worst = "upt_p5_bps" if results.has_traffic else "p5_rate_bps"
+        agent, metric = standings.entries(results)[0], DELAY if results.has_cost else "reward"
         own, rule = (
             [
                 results.estimate(k, key).text(*results.style(key)[1:])
-                for key in (worst, "handover_rate_hz")
+                for key in (results.worst_served, "handover_rate_hz")
             ]
             for k in (agent, results.reference)
         )

@@ -9,7 +9,7 @@ import numpy as np
 from mmq_gym.benchmarking.entries import entries_from
 from mmq_gym.benchmarking.page_files import page_files, scratch_files
 from mmq_gym.benchmarking.scores import Scores
-from mmq_gym.benchmarking.scoring import Referee, further_cases
+from mmq_gym.benchmarking.scoring import INSTANT_REPORTS, Referee, further_cases
 from mmq_gym.benchmarking.scratch_section import MARKED, is_from_scratch
 from mmq_gym.benchmarking.tasks import TASKS, Task, older_presets
 from mmq_gym.common.errors import InputError, unknown_name
@@ -17,7 +17,6 @@ from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
 from mmq_gym.common.progress import progress_bars
 from mmq_gym.learning.agents.files import AGENT_FILE, read_agent
-from mmq_gym.results.standings import entries
 from mmq_gym.scenarios import Scenario
 
 OLDER, SCRATCH = "older", "scratch"
@@ -88,7 +87,7 @@ def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str
     for each in rows:
         if each.task not in TASKS:
             raise InputError(
-                f"{entries(each)[0]!r} was scored on {each.task}, which is no task, so the page "
+                f"{_entered(each)[0]!r} was scored on {each.task}, which is no task, so the page "
                 "has no table for it; leave it out"
             )
 
@@ -109,9 +108,14 @@ def _seeds(task: Task, runs: Path | None) -> list[str | Path]:
     return [task.agent, *(run for run in found if not is_shipped(run))]
 
 
+def _entered(scores: Scores) -> list[str]:
+    """The entries, with those that became marks."""
+    return [k for k in scores.records if k not in (*scores.rules, INSTANT_REPORTS)]
+
+
 def _with_rows(scores: Scores, other: Scores) -> Scores:
     """The scores, with the entries of another call of `benchmark` on the same episodes."""
-    labels = entries(other)
+    labels = _entered(other)
     played = [(each.scenario_hash, each.seed, each.episodes) for each in (other, scores)]
     if played[0] != played[1]:
         raise InputError(

@@ -4,17 +4,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from mmq_gym.common.errors import InputError
 from mmq_gym.common.files import write_atomically
 from mmq_gym.evaluation.results import Results
 from mmq_gym.results import standings
-from mmq_gym.results.estimates import DIRECT, MARK
+from mmq_gym.results.estimates import DIRECT, MARK, QUOTAS
 from mmq_gym.results.statistics import column_texts
 from mmq_gym.results.tables import Table
 
 _WITH_TRAFFIC = ("mean_delay_s", "dropped_share", "upt_p5_bps", "handover_rate_hz")
 _WITH_FULL_BUFFERS = ("sum_rate_bps", "p5_rate_bps", "handover_rate_hz")
-OUTCOMES = {1: "better", -1: "worse", 0: "no detectable difference"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,13 +32,19 @@ class Scores(Results):
     remarks: list[str] = field(default_factory=list)
 
     def notes(self) -> list[str]:
-        lone = [
-            f"{label} is a single policy. If it was trained, its intervals leave out the luck of "
-            "training; enter three seeds or more"
-            for label in standings.entries(self)
-            if len(self.samples_by_seed(label)) == 1
-        ]
-        return [*super().notes(), *(f"Note: {note}." for note in (*lone, *self.remarks))]
+        notes = []
+        for label in standings.entries(self):
+            seeds = self.samples_by_seed(label)
+            if len(seeds) == 1:
+                notes.append(
+                    f"{label} is a single policy. If it was trained, its intervals leave out the "
+                    "luck of training; enter three seeds or more"
+                )
+            elif len(np.unique(seeds, axis=0)) < len(seeds):
+                notes.append(f"seeds of {label} played exactly alike, which narrows its intervals")
+        if self.tracks.get(best := standings.best_rules(self).get(DIRECT, "")) == QUOTAS:
+            notes.append(f"{best} leads the rules of both tracks: a direct policy could copy it")
+        return [*super().notes(), *(f"Note: {note}." for note in (*notes, *self.remarks))]
 
     def table(self) -> Table:
         """Each policy's track, its lead over that track's best rule, and the main metrics."""
@@ -57,7 +64,6 @@ class Scores(Results):
 
     def shift_table(self) -> Table:
         """Each entry against the best rule of its track, on each further scenario."""
-        worst = "upt_p5_bps" if self.has_traffic else "p5_rate_bps"
         pairs = [
             (name, shift, label, standings.best_rules(shift)[shift.tracks[label]])
             for name, shift in self.shifts.items()
@@ -75,13 +81,14 @@ class Scores(Results):
             "episodes": [str(shift.episodes) for _, shift, *_ in pairs],
             "best rule": [to for *_, to in pairs],
             standings.lead_heading(self, "that rule"): [lead.text() for lead in leads],
-            "verdict": [OUTCOMES[lead.outcome] for lead in leads],
+            "verdict": [standings.outcome(shift, label, to) for _, shift, label, to in pairs],
             f"5% {'throughput' if self.has_traffic else 'rate'}, % more": each(
-                Results.gain, worst, 1
+                Results.gain, self.worst_served, 1
             ),
             "handovers, % more": each(Results.gain, "handover_rate_hz", 0),
         }
         if self.has_traffic:
+            columns["mean delay, % more"] = each(Results.gain, "mean_delay_s", 1)
             columns["drops, points more"] = each(Results.difference, "dropped_share", 2)
         hashes = ", ".join(f"{name} {shift.scenario_hash}" for name, shift in self.shifts.items())
         title = f"{self.task} elsewhere, against the best rule of the track. Hashes: {hashes}"
@@ -104,7 +111,8 @@ class Scores(Results):
         return report
 
     def _printed(self) -> list[Table]:
-        return [self.table(), *([self.shift_table()] if self.shifts else [])]
+        shifted = any(map(standings.entries, self.shifts.values()))
+        return [self.table(), self.shift_table()] if shifted else [self.table()]
 
     def _report_files(self) -> dict[str, bytes]:
         from mmq_gym.plots.report import report_files

@@ -26,7 +26,7 @@ from mmq_gym.evaluation.scenario_survey import warn_about
 from mmq_gym.evaluation.validation import with_learning
 from mmq_gym.results.estimates import MARK
 from mmq_gym.results.records import Record
-from mmq_gym.results.standings import best_rules
+from mmq_gym.results.standings import best_rules, stands_in
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
 
 MAX_EPISODES = 100_000
@@ -50,7 +50,7 @@ def benchmark(
             seed, or a folder of such runs, which counts as one; or a dict from labels to either.
             By default, the task's shipped agent.
         task: "paper-floor", "rush", "blind" or "night". "paper" is scored too, but is no task.
-        shifts: also play a lighter and a heavier load, 19 sites and Munich.
+        shifts: also play a lighter and a heavier load, 19 sites, Munich and exact timing.
         cases: further networks of your own to play the task on, by name. The rules are tuned
             for each.
         episodes: for a quick trial, play at most this many on each scenario.
@@ -125,18 +125,32 @@ class Referee:
         elif (self.most_episodes or 0) > home.episodes:
             warn(f"{task.name} has only {home.episodes} test episodes; for more, use evaluate")
         if home.scenario.reports == "periodic":
-            results = self._with_mark(results, home)
-        shifts = {}
+            results = self._with_instant_reports(results, home)
+        shifts, fair = {}, {k: v for k, v in entries.items() if not results.records[k].hidden_reads}
+        if further and len(fair) < len(entries):
+            remarks.append("a mark plays no shift or case")
         for name, case in further.items():
             warn_about(case.scenario)
-            fitting, misfits = _fitting(entries, case.scenario)
+            fitting, misfits = _fitting(fair, case.scenario)
             remarks += [f"{name} was left out for {reason}" for reason in misfits]
             if fitting:
                 tracks = {results.tracks[label] for label in fitting}
-                rules = tuple(rule for rule in case.rules if results.tracks[rule] in tracks)
-                shifts[name] = self.play(
-                    f"{task.name}, {name}", fitting, case._replace(rules=rules)
-                )
+                rules = [
+                    r for r in case.rules if any(stands_in(t, results.tracks[r]) for t in tracks)
+                ]
+                shift = self.play(f"{task.name}, {name}", fitting, case._replace(rules=(*rules,)))
+                shifts[name] = _with_marks(shift)
+                remarks += [
+                    f"{label} has no verdict on {name}: it read {' and '.join(reads)}"
+                    for label, record in shift.records.items()
+                    if (reads := record.hidden_reads)
+                ]
+        remarks += [
+            f"{label} has the action of the track {results.tracks[label]}"
+            for label in entries
+            if label not in fair
+        ]
+        results = _with_marks(results)
         return Scores(**vars(results), task=task.name, shifts=shifts, remarks=remarks)
 
     def play(self, name: str, entries: Entries, case: Case) -> Results:
@@ -144,7 +158,7 @@ class Referee:
         rules = {rule.label: [rule] for rule in entrants_from(case.rules)}
         everyone, records, played = entries | rules, {}, []
         for label in self.bars.each(name, list(everyone)):
-            seeds = [tuned(seed, case.scenario) for seed in everyone[label]]
+            seeds = [tuned(seed, case.scenario, case.home) for seed in everyone[label]]
             runs = [self._record(seed, case) for seed in seeds]
             if any(
                 np.array_equal(a.frame_rewards, b.frame_rewards) for a, b in combinations(runs, 2)
@@ -167,7 +181,7 @@ class Referee:
             return play()
         return kept_or_played(self.kept, entrant, case.scenario, episodes, play)
 
-    def _with_mark(self, results: Results, case: Case) -> Results:
+    def _with_instant_reports(self, results: Results, case: Case) -> Results:
         """What knowledge is worth: greedy on the same episodes, told of every link at once."""
         knowing = case._replace(scenario=case.scenario.replace(reports="instant"))
         record = self._record(entrants_from("greedy")[0], knowing)
@@ -176,6 +190,12 @@ class Referee:
             records=results.records | {INSTANT_REPORTS: record},
             tracks=results.tracks | {INSTANT_REPORTS: MARK},
         )
+
+
+def _with_marks(results: Results) -> Results:
+    """Those entries that read what is hidden leave their tracks."""
+    marks = {label: MARK for label, record in results.records.items() if record.hidden_reads}
+    return replace(results, tracks=results.tracks | marks)
 
 
 def _fitting(entries: Entries, scenario: Scenario) -> tuple[Entries, list[str]]:

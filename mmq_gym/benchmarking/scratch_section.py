@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.benchmarking.scores import OUTCOMES, Scores
+from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.plots.learning import draw_curves
 from mmq_gym.plots.style import Plot, tidy
 from mmq_gym.results import standings
+from mmq_gym.results.estimates import DELAY
 from mmq_gym.results.tables import Table
 
 # What train/from_scratch.py writes into a label, and what puts an entry into this section.
@@ -19,7 +20,7 @@ _PANELS_ACROSS = 2
 
 def is_from_scratch(scores: Scores) -> bool:
     """Whether each entry is marked so, and has the curves that `LearningCurve` records."""
-    return all(
+    return bool(standings.entries(scores)) and all(
         MARKED in label
         and label in scores.learning
         and all("cpu_seconds" in curve.rows[-1] for curve in scores.learning[label])
@@ -41,21 +42,26 @@ def scratch_table(played: Sequence[Scores]) -> Table:
             [c.rows[-1] for c in scores.learning[label]],
         )
         frames, cpu_s = (np.mean([end[key] for end in ends]) for key in ("steps", "cpu_seconds"))
-        worst = "upt_p5_bps" if scores.has_traffic else "p5_rate_bps"
-        lead = standings.lead(scores, label, best)
+        worst = scores.worst_served
+        outcome = standings.outcome(scores, label, best)
         rows.append(
             [
                 *(scores.task, label.replace(MARKED, "").replace(" ,", ",").strip(), track),
                 f"{len(ends)} × {frames:,.0f}; {cpu_s / 60:.1f}",
-                f"{_lead(scores, label, best)} against {best}: {OUTCOMES[lead.outcome]}",
+                f"{_lead(scores, label, best)} against {best}: {outcome}",
                 _lead(scores, label, _PAPERS_RULE),
-                *(_beside(scores, label, best, key) for key in (worst, "dropped_share")),
+                *(_beside(scores, label, best, key) for key in (DELAY, worst, "dropped_share")),
                 _beside(scores, label, best, "handover_rate_hz"),
             ]
         )
     header = ["task", "algorithm", "track", "seeds × frames; CPU minutes each"]
     header += ["against its track's best rule", f"against {_PAPERS_RULE} (quotas)"]
-    header += ["worst-served 5%, Mbit/s", "files dropped, %", "handovers a UE a second"]
+    header += [
+        "mean delay, ms",
+        "worst-served 5%, Mbit/s",
+        "files dropped, %",
+        "handovers a UE a second",
+    ]
     return Table("", header, rows)
 
 

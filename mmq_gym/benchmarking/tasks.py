@@ -22,11 +22,15 @@ _NINETEEN_SITES = {"hex_rings": 2, "num_mmw": 57, "num_ues": 570}
 
 
 class Case(NamedTuple):
-    """A scenario, the rules that are played on it, and the number of its test episodes."""
+    """A scenario, the rules that are played on it, and the number of its test episodes.
+
+    On a shift, `home` is the task's own scenario: tuning starts from the rules' options there.
+    """
 
     scenario: Scenario
     rules: tuple[str, ...]
     episodes: int
+    home: Scenario | None = None
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,15 @@ class Task:
             return {}
         rates = {name: round(own.file_rate_hz * share, 2) for name, share in _LOADS.items()}
         shifts = {
-            name: Case(own.replace(file_rate_hz=rate_hz), self.strongest, 50)
+            name: Case(own.replace(file_rate_hz=rate_hz), self.strongest, 50, own)
             for name, rate_hz in rates.items()
         }
-        shifts["19 sites"] = Case(own.replace(**_NINETEEN_SITES), self.strongest, 30)
-        return shifts | {"Munich": self.elsewhere("Munich", load_scenario("munich"))}
+        shifts["19 sites"] = Case(own.replace(**_NINETEEN_SITES), self.strongest, 100, own)
+        shifts["Munich"] = self.elsewhere("Munich", load_scenario("munich"))
+        shifts["exact timing"] = Case(
+            own.replace(load_coupling="instant"), self.strongest, 100, own
+        )
+        return shifts
 
     def elsewhere(self, name: str, scenario: Scenario) -> Case:
         """The task on another network.
@@ -78,7 +86,7 @@ class Task:
             for setting, value in own.given().items()
             if value != getattr(base, setting) == getattr(scenario, setting)
         }
-        return Case(scenario.replace(**carried), self.strongest, 100)
+        return Case(scenario.replace(**carried), self.strongest, 100, own)
 
 
 _GREEDY = ("greedy-tuned", "greedy")

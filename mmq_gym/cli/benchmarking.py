@@ -29,7 +29,8 @@ def benchmark(
         str, typer.Option("--task", "--scenario", help="paper-floor, rush, blind or night.")
     ] = "rush",
     shifts: Annotated[
-        bool, typer.Option("--shifts", help="Also play other loads, 19 sites and Munich.")
+        bool,
+        typer.Option("--shifts", help="Also play other loads, 19 sites, Munich and exact timing."),
     ] = False,
     case: CaseOption = None,
     episodes: TrialOption = None,

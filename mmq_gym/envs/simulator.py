@@ -30,6 +30,7 @@ from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES, TableLayout
 from mmq_gym.envs.observations.traffic_columns import TRAFFIC_FEATURES
 from mmq_gym.envs.outcome import TRAFFIC_NUMBERS, frame_outcome, objective_terms
 from mmq_gym.envs.program import program
+from mmq_gym.network.hidden import note_seeds
 from mmq_gym.network.networks import Links, Networks
 from mmq_gym.network.own_models import OwnModels
 from mmq_gym.network.state import OUTCOME
@@ -184,7 +185,8 @@ class Simulator(Networks):
             if seeds is None and self._ready:
                 episode += where
             else:
-                for index, given in enumerate(self._one_seed_each(seeds)):
+                note_seeds(each := self._one_seed_each(seeds))
+                for index, given in enumerate(each):
                     if where[index] and given is None and self.started[index]:
                         episode[index] += 1
                     elif where[index]:

@@ -18,6 +18,7 @@ from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.entrants import Entrant
 from mmq_gym.evaluation.policies.episodes import as_played, watch_episodes
+from mmq_gym.network.hidden import Reads
 from mmq_gym.results.metrics import TERM_PREFIX, is_own
 from mmq_gym.results.records import RATE_EDGES_BPS, Record
 from mmq_gym.scenarios import Scenario
@@ -59,11 +60,11 @@ def check_metrics(metrics: OwnMetrics | None) -> None:
             )
 
 
-def tuned(entrant: Entrant, scenario: Scenario) -> Entrant:
+def tuned(entrant: Entrant, scenario: Scenario, home: Scenario | None = None) -> Entrant:
     """The entrant, with the settings that tuning finds if it is a tuned baseline."""
     if entrant.tuned_as is None:
         return entrant
-    return replace(entrant, options=baselines.settings_for(entrant.tuned_as, scenario))
+    return replace(entrant, options=baselines.settings_for(entrant.tuned_as, scenario, home))
 
 
 def play_all(
@@ -99,8 +100,9 @@ def play(
     metrics: OwnMetrics | None = None,
 ) -> Record:
     """One episode for each seed: the one that `env.reset(seed=seed)` starts."""
-    tallies = watch_episodes(entrant, scenario, seeds, partial(_Tally, metrics or {}), threads)
-    return joined([tally.record() for tally in tallies])
+    reads, tally = Reads(seeds), partial(_Tally, metrics or {})
+    tallies = watch_episodes(entrant, scenario, seeds, tally, threads, reads)
+    return replace(joined([each.record() for each in tallies]), hidden_reads=reads.reasons())
 
 
 def joined(parts: list[Record]) -> Record:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +13,7 @@ from mmq_gym.common.files import csv_text, refuse_overwrite, write_atomically
 from mmq_gym.common.versions import check_format, format_header
 from mmq_gym.results.comparison import Comparison
 from mmq_gym.results.curves import Curve
+from mmq_gym.results.estimates import DELAY
 from mmq_gym.results.records import Record
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 # Version 2 adds the scenario's hash. Version 3 adds the tracks, which policies are rules, the
 # histograms of traffic, each training seed's metrics, and a benchmark's task and shifts.
-# Version 4 adds `learning`.
+# Version 4 adds `learning`, `judged_by`, and what a policy read that is hidden.
 FORMAT_VERSION = 4
 
 
@@ -67,7 +68,7 @@ class Results(Comparison):
 
     def _stored(self) -> dict[str, Any]:
         records = {
-            label: {name: v for name, v in vars(record).items() if not isinstance(v, dict) or v}
+            label: {name: v for name, v in vars(record).items() if isinstance(v, np.ndarray) or v}
             for label, record in self.records.items()
         }
         learning = {label: [*map(vars, seeds)] for label, seeds in self.learning.items()}
@@ -81,7 +82,10 @@ class Results(Comparison):
         given["bounded_frames"] = np.array(stored["bounded_frames"])
         learning = stored.get("learning", {}).items()
         given["learning"] = {label: [Curve(**c) for c in seeds] for label, seeds in learning}
-        return cls(**given)
+        results = cls(**given)
+        if "judged_by" not in stored and results.has_cost and not results.weighs_power:
+            return replace(results, judged_by=DELAY)  # as the verdict was when they were saved
+        return results
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
@@ -103,6 +107,8 @@ def _record(stored: dict[str, Any]) -> Record:
     def arrays(name: str, value: Any) -> Any:
         if isinstance(value, dict):
             return {key: arrays(name, item) for key, item in value.items()}
+        if name == "hidden_reads":
+            return list(value)
         return np.array(value, int if name.endswith("_counts") else float)
 
     return Record(**{name: arrays(name, value) for name, value in stored.items()})

@@ -23,9 +23,9 @@ CLASSIC_RULES = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned")
 def strongest_rule(scenario: Scenario, direct: bool) -> str:
     """The rule that a policy of this track has to beat."""
     if scenario.has_traffic:
-        saves_power = scenario.sleeps and scenario.energy_weight
-        quotas = "switch-off-tuned" if saves_power else "load-aware-tuned"
-        return "greedy-tuned" if direct else quotas
+        if scenario.sleeps and scenario.energy_weight:
+            return "switch-off-tuned"  # which a direct policy could copy
+        return "greedy-tuned" if direct else "load-aware-tuned"
     if scenario.objective != "sum-rate":
         return "greedy-tuned" if direct else "load-aware-tuned"
     if scenario.floor_weight:
@@ -34,7 +34,7 @@ def strongest_rule(scenario: Scenario, direct: bool) -> str:
 
 
 def measure_of(scenario: Scenario) -> str:
-    """The figure of a curve that is nearest to the one that a verdict rests on."""
+    """What a curve shows. Where the cost is only waiting, the delay is the plainer figure."""
     if scenario.objective != "delay":
         return "reward"
     return "cost" if scenario.energy_weight else "delay_s"

@@ -1,6 +1,6 @@
 """A batch of networks in memory, and NumPy views of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from mmq_gym.common.workers import available_cores
 from mmq_gym.engine.batch import Batch, read_only
 from mmq_gym.engine.compiled import INTERPRETED
 from mmq_gym.engine.lane_types import LANES
+from mmq_gym.network import hidden
 from mmq_gym.network.constants import noise_dbm, shared_arrays
 from mmq_gym.network.radio.link_rates import efficiencies
 from mmq_gym.network.service.books import BINS
@@ -92,7 +93,12 @@ class Networks(Batch):
         return self._scenario
 
     def __getstate__(self) -> dict[str, Any]:
+        hidden.note(hidden.SEED, "it copied the simulator")
         return super().__getstate__() | {"_views": {}}
+
+    def launch(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        hidden.note_kernel(kernel)
+        return super().launch(kernel, *arguments)
 
     def __getitem__(self, name: str) -> Array:
         """A live, read-only view of an array in state.py: (B, M, N) for links."""
@@ -102,7 +108,8 @@ class Networks(Batch):
             if name not in OWN and name not in SHARED:
                 raise unknown_name("array", name, [*OWN, *SHARED])
             self._views[name] = self._shaped(name, read_only(self._arrays[name]))
-        return self._views[name]
+        view = self._views[name]
+        return hidden.guarded(name, view) if name in hidden.GUARDED_ARRAYS else view
 
     def _writable(self, name: str) -> Array:
         """The same view, for the simulator's own use. Kernels trust what is written here."""

@@ -39,7 +39,18 @@ class Comparison(Estimates):
 
     def notes(self) -> list[str]:
         """What a reader must know beside the verdict."""
-        return [f"Note: {note}." for note in [self.too_few_episodes()] if note]
+        notes = [self.too_few_episodes()]
+        if self.judged_by == DELAY:
+            notes.append(
+                "these results were saved with a verdict on the mean delay, which dropping files "
+                "can win; play them again for one on the cost"
+            )
+        notes += [
+            f"{label} read {' and '.join(record.hidden_reads)}, which no real network could"
+            for label, record in self.records.items()
+            if record.hidden_reads and self.tracks[label] != MARK
+        ]
+        return [f"Note: {note}." for note in notes if note]
 
     def row_name(self, label: str) -> str:
         """The label, with its training seeds, or its episodes if it played only the first few."""
@@ -49,7 +60,7 @@ class Comparison(Estimates):
         return label if played == self.episodes else f"{label} ({played} episodes)"
 
     def tables(self) -> list[Table]:
-        """The figure that ranks the policies, and then the other metrics."""
+        """The delay or the reward, and then the other metrics."""
         own = [key for key in self.metrics if is_own(key)]
         groups = {
             "Throughput and losses": _SERVICE,
@@ -64,7 +75,7 @@ class Comparison(Estimates):
         }
         leading = [("Reward a frame", self._reward_columns())]
         if self.is_telling(DELAY):
-            place = int(self.judged_by != DELAY)
+            place = int(self.weighs_power or not self.has_cost)
             leading.insert(place, ("Delay", self._delay_columns()))
         (title, first), *second = leading
         size = "{num_ues} UEs, {num_mmw} + {num_muw} stations".format(**self.scenario)
@@ -91,10 +102,11 @@ class Comparison(Estimates):
         }
 
     def track_column(self) -> Columns:
+        rivals = standings.rivals(self)
         cells = [
-            "not ranked" if track == MARK else f"{track} {place}"
+            "not ranked" if track == MARK else f"{track} {rivals[track].index(label) + 1}"
             for track, labels in standings.ranked(self).items()
-            for place in range(1, len(labels) + 1)
+            for label in labels
         ]
         return {"track and rank": cells} if self.tracks else {}
 

@@ -53,6 +53,8 @@ class Estimates:
     rules: list[str] = field(default_factory=list)  # the labels of the baselines, likewise
     # Each learner's curves, one for each seed, with the rules' lines. Version 4 adds them.
     learning: dict[str, list[Curve]] = field(default_factory=dict)
+    # The metric that ranks the policies. Before version 4 it was the delay, unless power counted.
+    judged_by: str = field(default="reward", kw_only=True)
 
     @property
     def metrics(self) -> list[str]:
@@ -74,9 +76,9 @@ class Estimates:
         return self.has_traffic and self.scenario.get("objective", "delay") == "delay"
 
     @property
-    def judged_by(self) -> str:
-        """The metric that ranks the policies: the delay where the reward is nothing else."""
-        return DELAY if self.has_cost and not self.weighs_power else "reward"
+    def worst_served(self) -> str:
+        """The metric that tells how the worst-served 5% of the UEs fare."""
+        return "upt_p5_bps" if self.has_traffic else "p5_rate_bps"
 
     @property
     def episodes(self) -> int:

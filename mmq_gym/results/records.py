@@ -23,6 +23,7 @@ class Record:
     traffic_counts: dict[str, Ints] = field(default_factory=dict)  # by TRAFFIC_EDGES
     # With S training seeds, each metric as (S, E). The rest is then their mean, or their sum.
     by_seed: dict[str, Floats] = field(default_factory=dict)
+    hidden_reads: list[str] = field(default_factory=list)  # see network/hidden.py
 
     def samples(self, key: str) -> Floats:
         """(E,) a metric, or NaN if these episodes never gave it."""
@@ -36,6 +37,7 @@ class Record:
             np.concatenate([part.frame_rewards for part in parts]),
             np.concatenate([part.ranked_loads for part in parts]),
             *_counts(parts),
+            hidden_reads=_hidden_reads(parts),
         )
 
     @staticmethod
@@ -51,7 +53,12 @@ class Record:
             np.mean([run.ranked_loads for run in runs], axis=0),
             *_counts(runs),
             by_seed,
+            _hidden_reads(runs),
         )
+
+
+def _hidden_reads(parts: list[Record]) -> list[str]:
+    return list(dict.fromkeys(reason for part in parts for reason in part.hidden_reads))
 
 
 def _counts(parts: list[Record]) -> tuple[Ints, dict[str, Ints]]:

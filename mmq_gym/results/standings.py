@@ -1,16 +1,29 @@
 """Who leads within each track, and the sentence that says so.
 
 A verdict rests on one figure, which is printed in it. Where the reward is a cost, a few episodes
-would dominate a difference, so it is a ratio: of delays, or of costs if power counts too. Else it
-is the paired difference in reward.
+would dominate a difference, so it is a ratio of costs. The delay would not do, since dropping a
+slow file shortens it. Any other verdict rests on the paired difference in reward.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from mmq_gym.results.estimates import DELAY, MARK, Estimates
-from mmq_gym.results.statistics import UNKNOWN, Estimate
+from mmq_gym.results.estimates import DELAY, DIRECT, MARK, QUOTAS, Estimates
+from mmq_gym.results.metrics import SHARES
+from mmq_gym.results.statistics import UNKNOWN, Estimate, paired_difference, paired_ratio
+
+_OUTCOMES = {1: "better", -1: "worse", 0: "no detectable difference"}
+# What can grow for users although the reward is better: the words for that, and the unit.
+_HARMS = {
+    "dropped_share": ("more drops", "points"),
+    "packet_loss_share": ("more lost packets", "points"),
+    "link_failures": ("more link failures", "a frame"),
+    "outage_share": ("more UEs in outage", "points"),
+}
+# A near copy of a rule has so narrow an interval that any trifle is detectable.
+_SLIGHT = 0.001
 
 
 class Lead(NamedTuple):
@@ -56,27 +69,89 @@ def lead_heading(results: Estimates, other: str) -> str:
     return f"{lead_name(results)} against {other}" + ", %" * results.has_cost
 
 
-def ranked(results: Estimates) -> dict[str, list[str]]:
-    """Each track's policies, the best first. The first policy's track leads, and marks are last."""
-
+def _best_first(results: Estimates, labels: Iterable[str]) -> list[str]:
     def behind(label: str) -> float:
         figure, is_ratio, _ = lead(results, label)
         return float(np.nan_to_num(figure.mean if is_ratio else -figure.mean, nan=np.inf))
 
+    return sorted(labels, key=behind)
+
+
+def ranked(results: Estimates) -> dict[str, list[str]]:
+    """Each track's policies, the best first. The first policy's track leads, and marks are last."""
     of = {label: results.tracks.get(label, "") for label in results.records}
     tracks = sorted(dict.fromkeys(of.values()), key=lambda track: track == MARK)
-    return {track: sorted((k for k in of if of[k] == track), key=behind) for track in tracks}
+    return {track: _best_first(results, (k for k in of if of[k] == track)) for track in tracks}
+
+
+def stands_in(track: str, own_track: str) -> bool:
+    """Whether a rule competes in `track`. A direct policy could copy any quota rule."""
+    return own_track == track or (own_track, track) == (QUOTAS, DIRECT)
+
+
+def rivals(results: Estimates) -> dict[str, list[str]]:
+    """Like `ranked`, but with each rule in every track in which it stands, and with no marks."""
+
+    def field(track: str, own: list[str]) -> list[str]:
+        rules = [k for k in results.rules if stands_in(track, results.tracks[k])]
+        return _best_first(results, dict.fromkeys([*own, *rules]))
+
+    return {track: field(track, own) for track, own in ranked(results).items() if track != MARK}
 
 
 def best_rules(results: Estimates) -> dict[str, str]:
     """The best rule of each track that has one."""
-    rules = {t: [k for k in labels if k in results.rules] for t, labels in ranked(results).items()}
-    return {track: labels[0] for track, labels in rules.items() if labels and track != MARK}
+    rules = {t: [k for k in labels if k in results.rules] for t, labels in rivals(results).items()}
+    return {track: labels[0] for track, labels in rules.items() if labels}
 
 
 def entries(results: Estimates) -> list[str]:
     """The policies that are judged: those that are neither rules nor marks."""
     return [k for k in results.records if k not in results.rules and results.tracks.get(k) != MARK]
+
+
+def caveats(results: Estimates, label: str, to: str) -> dict[str, str]:
+    """What a verdict must own up to, each in a few words, with its figure if it has one."""
+    found = {}
+    for metric, (words, unit) in _HARMS.items():
+        if results.is_telling(metric):
+            more = results.difference(label, metric, to)
+            if more.low > 0:
+                found[words] = f"{Lead(more, metric in SHARES, 2).text()} {unit}"
+    worst = results.worst_served
+    served = results.gain(label, worst, to) if results.is_telling(worst) else UNKNOWN
+    if served.high < 0:
+        found["less for the worst-served 5%"] = f"{Lead(served, True, 1).text()}%"
+    ahead = lead(results, label, to)
+    if ahead.outcome > 0:
+        share = ahead.figure if ahead.is_ratio else results.gain(label, to=to)
+        if abs(share.mean) < _SLIGHT:
+            found[f"a lead of under {_SLIGHT:.1%}"] = ""
+        if not _leads_before_the_end(results, label, to):
+            found["no detectable lead before the last fifth of each episode"] = ""
+    return found
+
+
+def _leads_before_the_end(results: Estimates, label: str, to: str) -> bool:
+    """A policy that knows the frame's number can leave a debt that the episode never collects."""
+    own, other = (results.records[k].frame_rewards for k in (label, to))
+    episodes, late = min(len(own), len(other)), own.shape[1] // 5
+    if not late:
+        return True
+    own, other = (each[None, :episodes, :-late].mean(axis=2) for each in (own, other))
+    if results.has_cost and (own < 0).all() and (other < 0).all():
+        return paired_ratio(own, other).high < 1
+    return paired_difference(own, other).low > 0
+
+
+def outcome(results: Estimates, label: str, to: str) -> str:
+    """The verdict in a few words, for a table."""
+    side, but = lead(results, label, to).outcome, " and ".join(caveats(results, label, to))
+    return f"{_OUTCOMES[side]}, {_joint(side)} {but}" if but else _OUTCOMES[side]
+
+
+def _joint(side: int) -> str:
+    return "with" if side < 0 else "but with"
 
 
 def verdict(results: Estimates, label: str, to: str, role: str = "") -> str:
@@ -91,7 +166,12 @@ def verdict(results: Estimates, label: str, to: str, role: str = "") -> str:
     if np.isnan(found.figure.low):
         return f"No verdict on {label} against {other}: these episodes give no interval."
     won = results.wins(label, results.judged_by, to).mean
-    return f"{claims[found.outcome]} ({what}: {found.text()}; it wins {won:.0%} of the episodes)."
+    sentence = (
+        f"{claims[found.outcome]} ({what}: {found.text()}; it wins {won:.0%} of the episodes)"
+    )
+    listed = caveats(results, label, to).items()
+    but = " and ".join(f"{words} ({size})" if size else words for words, size in listed)
+    return f"{sentence}, {_joint(found.outcome)} {but}." if but else f"{sentence}."
 
 
 def verdicts(results: Estimates) -> list[str]:
@@ -104,7 +184,13 @@ def verdicts(results: Estimates) -> list[str]:
         own = results.tracks[label]
         for track in sorted(best, key=lambda track: track != own):
             where = f"its track ({track})" if track == own else f"the other track ({track})"
-            sentences.append(verdict(results, label, best[track], f"the best rule of {where}"))
+            if track == own or best[track] != best.get(own):
+                sentences.append(verdict(results, label, best[track], f"the best rule of {where}"))
+    sentences += [
+        f"No verdict on {label}, which is shown as a mark: it read {' and '.join(reads)}."
+        for label, record in results.records.items()
+        if (reads := record.hidden_reads) and results.tracks[label] == MARK
+    ]
     if sentences:
         return sentences
     return [

@@ -128,3 +128,17 @@ def test_tuning_says_that_it_runs(monkeypatch, tmp_path):
     for _ in range(2):
         baselines.settings_for("max-sinr-tuned", load_scenario(num_ues=3, episode_frames=1))
     assert [line.split(" for ")[0] for line in said] == ["tuning the rule MaxSinr"]
+
+
+def test_a_search_from_another_scenarios_options_starts_there_with_the_full_effort(monkeypatch):
+    """With every duel a draw, the search can only end where it began."""
+    sizes = []
+    monkeypatch.setattr(
+        "mmq_gym.baselines.duels.Duels._score",
+        lambda duels, point, at: sizes.append(duels._simulator.size) or np.zeros(2),
+    )
+    away = load_scenario("rush", file_rate_hz=8.5)
+    at_home = baselines.settings_for("greedy-tuned", load_scenario("rush"))
+    assert baselines.settings_for("greedy-tuned", away) != at_home
+    assert baselines.settings_for("greedy-tuned", away, load_scenario("rush")) == at_home
+    assert sizes[-1] == 3 * sizes[0]

@@ -51,7 +51,8 @@ def biased(level):
 
 def test_the_shifts_keep_what_makes_each_task():
     rush, blind, night = (tasks.TASKS[name].shifts() for name in ("rush", "blind", "night"))
-    assert [case.scenario.file_rate_hz for case in rush.values()] == [6, 11, 9, 9]
+    assert [case.scenario.file_rate_hz for case in rush.values()] == [6, 11, 9, 9, 9]
+    assert night["exact timing"].scenario == load_scenario("night", load_coupling="instant")
     assert night["heavier load"].scenario.file_rate_hz == pytest.approx(2.5 * 11 / 9, abs=0.01)
     assert len(np.unique(rush["19 sites"].scenario.stations.site)) >= 19
     in_munich = load_scenario("blind", radio_map=load_scenario("munich").radio_map)
@@ -73,10 +74,15 @@ def test_a_policy_meets_the_test_episodes_and_the_best_rule_of_its_own_track(cut
         assert (scores.samples(label, DELAY) == plain.samples(label, DELAY)).all()
     assert (scores.tracks["mine"], scores.tracks["example"]) == ("quotas", "direct")
     rules = [k for k in scores.rules if not baselines.BASELINES[k].direct]
-    assert scores.reference == min(rules, key=lambda k: np.log(scores.samples(k, DELAY)).mean())
-    best_direct = next(k for k in scores.order if k in scores.rules and k not in rules)
+
+    def log_cost(label):
+        return np.log(-scores.samples(label)).mean()
+
+    assert scores.reference == min(rules, key=log_cost)
     row = next(row for row in scores.table().rows if row[0] == "example")
-    assert row[3].startswith(f"{100 * (scores.ratio('example', DELAY, best_direct).mean - 1):+.1f}")
+    lead = np.exp(log_cost("example") - log_cost(min(scores.rules, key=log_cost))) - 1
+    assert row[3].startswith(f"{100 * lead:+.1f}")
+    assert "mean delay, ms" in scores.table().header
     for text in (str(scores), scores.markdown(), scores.latex()):
         assert scenario_hash(small("rush")) in text
     assert "a trial on 3 of 200" in str(scores)
@@ -92,7 +98,8 @@ def test_a_list_or_a_folder_of_seeds_is_one_entry(cut_down):
     assert "single policy" not in folder.markdown()
     assert "Note: runs/seed-1 is a single policy" in benchmark("runs/seed-1", episodes=2).markdown()
     with pytest.warns(InputWarning, match="played exactly alike"):
-        benchmark(["runs/seed-0", "traffic"], episodes=2)
+        copies = benchmark(["runs/seed-0", "traffic"], episodes=2)
+    assert "seeds of runs/seed-0 played exactly alike" in copies.markdown()
 
 
 def test_blind_shows_a_mark_and_night_its_reward_and_power(cut_down):
@@ -106,7 +113,17 @@ def test_blind_shows_a_mark_and_night_its_reward_and_power(cut_down):
 
 def test_a_shift_plays_all_the_strongest_rules_of_the_entrys_track(cut_down):
     scores = benchmark({"mine": EXAMPLE}, shifts=True, episodes=2)
-    assert {tuple(shift.rules) for shift in scores.shifts.values()} == {("greedy-tuned", "greedy")}
+    assert {tuple(shift.rules) for shift in scores.shifts.values()} == {
+        ("greedy-tuned", "greedy", "load-aware-tuned")
+    }
+
+
+def test_the_rules_of_a_case_are_tuned_from_their_options_on_the_task(cut_down, monkeypatch):
+    asked = []
+    monkeypatch.setattr(baselines, "settings_for", lambda *given: asked.append(given) or {})
+    town = small("rush", num_crowds=2)
+    benchmark(biased(0), cases={"town": town}, episodes=2)
+    assert asked[-1] == ("load-aware-tuned", town, small("rush"))
 
 
 def test_shifts_and_cases_are_played_and_saved_and_a_misfit_is_left_out(cut_down):
@@ -118,7 +135,14 @@ def test_shifts_and_cases_are_played_and_saved_and_a_misfit_is_left_out(cut_down
     scores = benchmark(
         entries, shifts=True, cases={"town": small("traffic", num_crowds=2)}, episodes=2
     )
-    assert [*scores.shifts] == ["lighter load", "heavier load", "19 sites", "Munich", "town"]
+    assert [*scores.shifts] == [
+        "lighter load",
+        "heavier load",
+        "19 sites",
+        "Munich",
+        "exact timing",
+        "town",
+    ]
     assert [*scores.shifts["19 sites"].records] == ["<a>_1", "load-aware-tuned"]
     assert "19 sites was left out for policy 'fixed'" in scores.markdown()
     town = evaluate("traffic", small("rush", num_crowds=2), episodes=2, seed=TEST_SEED)
@@ -196,5 +220,5 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     write_seeds("more", 3)
     shutil.copy("more/seed-2/agent.npz", "runs/rush/seed-1")
     assert run(*flags, "--only", "rush") == 0
-    assert len(played) == 5  # the changed agent alone, on the task and its four shifts
+    assert len(played) == 6  # the changed agent alone, on the task and its five shifts
     assert run(*flags, "--only", "rush", "--add", "added", "--episodes", "3") == 2

@@ -166,7 +166,8 @@ def test_a_report_draws_both_kinds_of_run_beside_the_rules_and_keeps_them():
 def test_each_presets_strongest_rule_can_play_it_in_that_track(name, direct):
     scenario = mmq_gym.load_scenario(name, episode_frames=1)
     rule = strongest_rule(scenario, direct).removesuffix("-tuned")
-    assert evaluate(rule, scenario, episodes=1).tracks[rule] == ("direct" if direct else "quotas")
+    track = "direct" if direct and name != "night" else "quotas"
+    assert evaluate(rule, scenario, episodes=1).tracks[rule] == track
 
 
 def test_the_demo_splits_each_lead_into_terms_that_add_up_to_it(monkeypatch):

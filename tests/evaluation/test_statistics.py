@@ -33,11 +33,11 @@ def results(records, tracks=(), rules=(), **settings):
 
 
 def delays(count=40, **factors):
+    """Each policy's cost is its delay."""
     rng = np.random.default_rng(0)
     base = rng.lognormal(-3, 1, count)
-    return {
-        k: record(**{DELAY: base * f * rng.lognormal(0, 0.1, count)}) for k, f in factors.items()
-    }
+    each = {k: base * f * rng.lognormal(0, 0.1, count) for k, f in factors.items()}
+    return {k: record(reward=-delay, **{DELAY: delay}) for k, delay in each.items()}
 
 
 def test_a_ratio_is_the_geometric_mean_with_scipys_interval():
@@ -160,6 +160,54 @@ def test_a_verdict_on_delay_holds_the_interval_that_it_rests_on(factor, words):
     assert f"[{low:+.1f}, {high:+.1f}]" in sentence
 
 
+@pytest.mark.parametrize(
+    ("metric", "factor", "words"),
+    [
+        ("dropped_share", 1.5, "but with more drops (+5.00 [+5.00, +5.00] points)."),
+        ("link_failures", 1.5, "but with more link failures (+0.05 [+0.05, +0.05] a frame)."),
+        ("upt_p5_bps", 0.8, "but with less for the worst-served 5% (-20.0 [-20.0, -20.0]%)."),
+        ("dropped_share", 0.5, "of the episodes)."),
+        ("upt_p5_bps", 1.2, "of the episodes)."),
+    ],
+)
+def test_a_verdict_owns_up_to_what_is_worse_for_users(metric, factor, words):
+    records = delays(rule=1, mine=0.8)
+    for label, value in (("rule", 0.1), ("mine", 0.1 * factor)):
+        records[label].metrics[metric] = np.full(40, value)
+    (sentence,) = results(records, ["direct"] * 2, ["rule"], **QUEUES).verdicts()
+    assert sentence.startswith("mine beats rule")
+    assert sentence.endswith(words)
+
+
+@pytest.mark.parametrize(
+    ("frames", "factor", "words"),
+    [
+        (slice(8, 10), 0.9, "but with no detectable lead before the last fifth of each episode."),
+        (slice(0, 10), 0.9995, "but with a lead of under 0.1%."),
+        (slice(7, 10), 0.9, "of the episodes)."),
+    ],
+)
+def test_a_lead_that_is_slight_or_comes_only_at_the_end_is_called_so(frames, factor, words):
+    costs = np.random.default_rng(0).uniform(1, 2, (2, 40, 10))
+    costs[1] = costs[0]
+    costs[1, :, frames] *= factor
+    records = {
+        label: replace(record(reward=-each.mean(axis=1)), frame_rewards=-each)
+        for label, each in zip(("rule", "mine"), costs, strict=True)
+    }
+    (sentence,) = results(records, ["direct"] * 2, ["rule"], **QUEUES).verdicts()
+    assert sentence.startswith("mine beats rule")
+    assert sentence.endswith(words)
+
+
+def test_a_quota_rule_stands_in_the_direct_track_and_not_the_other_way_round():
+    tracks = ["direct", "direct", "quotas"]
+    made = results(delays(mine=0.7, weak=1, strong=0.5), tracks, ["weak", "strong"], **QUEUES)
+    (sentence,) = made.verdicts()
+    assert sentence.startswith("mine loses to strong, the best rule of its track (direct)")
+    assert [*made.track_column().values()] == [["direct 2", "direct 3", "quotas 1"]]
+
+
 def test_seeds_that_disagree_leave_the_share_of_episodes_won_open():
     runs = [record(reward=[value] * 200) for value in (0, 2, 2)]
     made = results({"rule": record(reward=[1] * 200), "mine": Record.of_seeds(runs)})
@@ -206,12 +254,12 @@ def test_an_end_just_beyond_zero_is_not_printed_as_zero():
     assert found._replace(figure=Estimate(-0.01, -0.02, -0.0002)).text() == "-1.00 [-2.00, -0.02]"
 
 
-def test_where_power_counts_the_reward_decides_and_not_the_delay():
+def test_the_cost_decides_and_not_the_delay():
     slow = record(reward=[-1, -1.1, -1.2], **{DELAY: [2, 2.1, 2.2]})
     quick = record(reward=[-2, -2.2, -2.3], **{DELAY: [1, 1.1, 1.2]})
     records = {"quick": quick, "slow": slow}
-    assert results(records, **QUEUES).order == ["quick", "slow"]
-    (sentence,) = results(records, **QUEUES, energy_weight=0.1).verdicts()
+    assert replace(results(records, **QUEUES), judged_by=DELAY).order == ["quick", "slow"]
+    (sentence,) = results(records, **QUEUES).verdicts()
     assert sentence.startswith("slow beats quick")
     assert f"cost, %: {100 * (stats.gmean([1 / 2, 1.1 / 2.2, 1.2 / 2.3]) - 1):+.1f} [" in sentence
 

@@ -10,30 +10,44 @@ from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.advice import with_advice
 from mmq_gym.evaluation.policies.entrants import Actor, Entrant
-from mmq_gym.evaluation.policies.policy_objects import is_as_built, made_for, stage_for
+from mmq_gym.evaluation.policies.policy_objects import (
+    is_as_built,
+    made_for,
+    note_kept_views,
+    stage_for,
+)
 from mmq_gym.evaluation.policies.wrapped import Watch, Wrapped, watch_wrapped
+from mmq_gym.network.hidden import Reads, watching
 from mmq_gym.scenarios import Scenario
 
 
 def watch_episodes(
-    entrant: Entrant, scenario: Scenario, seeds: range, watch: Watch, threads: int | None = 1
+    entrant: Entrant,
+    scenario: Scenario,
+    seeds: range,
+    watch: Watch,
+    threads: int | None = 1,
+    reads: Reads | None = None,
 ) -> list[Any]:
     """Play the episode that `env.reset(seed=seed)` starts for each seed.
 
     Returns what `watch` built for each batch of them, in order; see `wrapped.Watcher`.
+    `reads` is told of whatever the policy reads that is hidden.
     """
     entrant = as_played(entrant, scenario)
     policy, where = entrant.policy, f"policy {entrant.label!r}"
     try:
         if isinstance(policy, Wrapped):
-            return watch_wrapped(policy, entrant.scenario(scenario), seeds, watch)
+            return watch_wrapped(policy, entrant.scenario(scenario), seeds, watch, reads)
         if isinstance(policy, Policy):
+            note_kept_views(policy, reads)
             with stage_for(policy, scenario) as simulator:
                 starts = range(0, len(seeds), simulator.size)
                 parts = (seeds[start : start + simulator.size] for start in starts)
-                return [_batch(simulator, part, watch, policy.act_on_flat) for part in parts]
+                return [_batch(simulator, x, watch, policy.act_on_flat, reads) for x in parts]
         where += f", in a batch of {len(seeds)} networks"
-        return [_batch(entrant.simulator(scenario, len(seeds), threads), seeds, watch, entrant)]
+        simulator = entrant.simulator(scenario, len(seeds), threads)
+        return [_batch(simulator, seeds, watch, entrant, reads)]
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -47,13 +61,22 @@ def as_played(entrant: Entrant, scenario: Scenario) -> Entrant:
     return entrant
 
 
-def _batch(simulator: Simulator, seeds: range, watch: Watch, player: Entrant | Actor) -> Any:
+def _batch(
+    simulator: Simulator, seeds: range, watch: Watch, player: Entrant | Actor, reads: Reads | None
+) -> Any:
     """Networks beyond the seeds, which an object's own batch may have, repeat the last."""
     observations = simulator.reset([*seeds, *[seeds[-1]] * (simulator.size - len(seeds))])
-    act = player.actor(simulator, seeds[0]) if isinstance(player, Entrant) else player
+    clock = simulator["clock"][["seed", "episode", "frame"]]
+    expected = clock.copy()
+    with watching(reads):
+        act = player.actor(simulator, seeds[0]) if isinstance(player, Entrant) else player
     watcher = watch(simulator, seeds, observations)
-    for _ in range(simulator.scenario.episode_frames):
-        actions = act(observations)
+    for frame in range(simulator.scenario.episode_frames):
+        with watching(reads):
+            actions = act(observations)
+        expected["frame"] = frame
+        if (clock != expected).any():
+            raise InputError("it steps or resets the simulator itself; let it only return actions")
         try:
             observations = simulator.step(actions)
         except InputError as error:

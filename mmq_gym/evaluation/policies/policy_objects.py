@@ -11,6 +11,7 @@ import numpy as np
 from mmq_gym.common.errors import warn
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator, observation_space
+from mmq_gym.network.hidden import HIDDEN, Reads, note_names, watching
 from mmq_gym.network.own_models import OwnModels
 from mmq_gym.network.state import OWN
 from mmq_gym.scenarios import Scenario
@@ -89,6 +90,22 @@ def tied_to(policy: Policy, simulator: Simulator) -> Iterator[None]:
         yield
     finally:
         attributes.update(before)
+
+
+def note_kept_views(policy: Policy, reads: Reads | None) -> None:
+    """Tell `reads` of the hidden arrays that the object took from its env before it played."""
+    if (own := policy._simulator) is None:
+        return
+    # Where measurements are exact, a free array is a hidden one under another name.
+    free = [own[name] for name in OWN if name.startswith("seen_") or name == "los_estimate"]
+    kept = [value for value in vars(policy).values() if isinstance(value, np.ndarray)]
+    kept = [view for view in kept if not any(np.shares_memory(view, each) for each in free)]
+    for name in HIDDEN:
+        array, _, field = name.partition(".")
+        whole = own[array][field] if field else own[array]
+        if any(np.shares_memory(view, whole) for view in kept if not (field and view.dtype.names)):
+            with watching(reads):
+                note_names([name])
 
 
 def view_of(policy: Policy | Simulator) -> dict[str, Any]:

@@ -16,8 +16,9 @@ from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import innermost, layers
 from mmq_gym.evaluation.policies.advice import with_advice
-from mmq_gym.evaluation.policies.policy_objects import tied_to, view_of
+from mmq_gym.evaluation.policies.policy_objects import note_kept_views, tied_to, view_of
 from mmq_gym.evaluation.policies.predict_calls import Predictor, declared_view, training_env
+from mmq_gym.network.hidden import Reads, watching
 from mmq_gym.scenarios import Scenario
 
 
@@ -145,6 +146,7 @@ class Tap(gym.Wrapper[Any, Any, Any, Any]):
             "policies must play the same ones; leave that wrapper out, or set episode_frames"
         )
 
+    @watching(None)
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         if self.finished:  # a vector env goes on by itself
             return self.env.reset(seed=seed, options=options)
@@ -154,6 +156,7 @@ class Tap(gym.Wrapper[Any, Any, Any, Any]):
         self._watcher = self._watch(self._simulator, self._seeds, self._flat(observation))
         return observation, info
 
+    @watching(None)
     def step(self, action: Any) -> Any:
         try:
             result = self.env.step(action)
@@ -173,10 +176,13 @@ class Tap(gym.Wrapper[Any, Any, Any, Any]):
 
 
 @contextlib.contextmanager
-def wrapped_env(wrapped: Wrapped, scenario: Scenario) -> Iterator[tuple[Any, Tap]]:
+def wrapped_env(
+    wrapped: Wrapped, scenario: Scenario, reads: Reads | None = None
+) -> Iterator[tuple[Any, Tap]]:
     """The env that the model acts in, and the tap under it."""
     tap = Tap(scenario, wrapped.is_direct(scenario), **wrapped.view())
-    env = wrapped.wrap(tap) if wrapped.wrap else tap
+    with watching(reads):
+        env = wrapped.wrap(tap) if wrapped.wrap else tap
     if not (isinstance(env, gym.Env) or getattr(env, "num_envs", None) == 1):
         raise InputError(
             f"wrap returned {env!r:.60}; it must return the env that it was given, wrapped, or a "
@@ -189,14 +195,17 @@ def wrapped_env(wrapped: Wrapped, scenario: Scenario) -> Iterator[tuple[Any, Tap
                 stack.callback(setattr, layer, "training", layer.training)
                 layer.training = False
         if isinstance(wrapped.model, Policy):
+            note_kept_views(wrapped.model, reads)
             stack.enter_context(tied_to(wrapped.model, tap.get_wrapper_attr("simulator")))
         yield env, tap
 
 
-def watch_wrapped(wrapped: Wrapped, scenario: Scenario, seeds: range, watch: Watch) -> list[Any]:
+def watch_wrapped(
+    wrapped: Wrapped, scenario: Scenario, seeds: range, watch: Watch, reads: Reads | None = None
+) -> list[Any]:
     """Play each seed's episode in turn, and return their watchers."""
     watchers = []
-    with wrapped_env(wrapped, scenario) as (env, tap):
+    with wrapped_env(wrapped, scenario, reads) as (env, tap), watching(reads):
         is_sb3 = hasattr(env, "step_wait") and hasattr(env, "env_method")
         for seed in seeds:
             tap.expect(seed, watch)
