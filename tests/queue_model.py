@@ -73,16 +73,19 @@ class Queues:
         self.since_s[m], self.left_bits[m] = self.files[m][0] if self.files[m] else (np.inf, 0)
 
     def run(self, end_s, cell, alone_bps, silent_until_s):
-        """Each cell's time spent sending. `alone_bps(on)` gives the rates while cells are `on`."""
-        busy_s = np.zeros(self.cells)
+        """Each cell's time spent sending. `alone_bps(on)` gives the rates while cells are `on`.
+
+        The cells, the rates and the silences are (M,), or (2, M) for UEs with two links.
+        """
+        busy_s, cell = np.zeros(self.cells), np.atleast_2d(cell)
         while self.now_s < end_s:
-            ready_s = np.maximum(self.since_s, silent_until_s)
+            ready_s = np.maximum(self.since_s, np.atleast_2d(silent_until_s))
             ready = ready_s <= self.now_s
             rate_bps = alone_bps(np.bincount(cell[ready], minlength=self.cells) > 0) * ready
             sharing = np.bincount(cell[rate_bps > 0], minlength=self.cells)
-            rate_bps /= np.maximum(sharing[cell], 1)
+            rate_bps = (rate_bps / np.maximum(sharing[cell], 1)).sum(axis=0)
             done_s = self.now_s + (self.left_bits + 1e-30) / np.maximum(rate_bps, 1e-200)
-            events_s = np.where(ready, done_s, ready_s)
+            events_s = np.where(ready, done_s, ready_s).min(axis=0)
             m = np.minimum(events_s, self.since_s + self.lifetime_s).argmin()
             expiry_s = self.since_s[m] + self.lifetime_s[m]
             then_s = min(events_s[m], expiry_s, end_s)

@@ -82,6 +82,7 @@ class Episode:
         idle_w, busy_w = s.power_w("idle_w"), s.power_w("busy_w")
         awake_w = idle_w + (busy_w - idle_w) * busy_s / s.frame_s
         power_w = np.where(self.asleep, s.power_w("asleep_w"), awake_w)
+        cost_s = cost_s + s.handover_cost * self.changes / s.frame_s
         info |= self._rewards(cell, cost_s / len(ues), s.energy_weight * power_w / busy_w.sum())
         info |= {
             "association": cell,
@@ -97,10 +98,11 @@ class Episode:
 
     def _rewards(self, cell, ue_costs, cell_costs):
         found = {"energy_term": cell_costs.sum(), "reward": -ue_costs.sum() - cell_costs.sum()}
-        serves = cell[:, None] == np.arange(len(cell_costs))
+        serves = (np.atleast_2d(cell)[..., None] == np.arange(len(cell_costs))).any(axis=0)
         loads = serves.sum(axis=0)
-        payers = np.where(loads > 0, serves / loads.clip(1), 1 / len(cell))
-        homes = np.where(cell[:, None] >= 0, serves, 1 / len(loads))
+        payers = np.where(loads > 0, serves / loads.clip(1), 1 / len(serves))
+        links = serves.sum(axis=1, keepdims=True)
+        homes = np.where(links > 0, serves / links.clip(1), 1 / len(loads))
         shares = {
             "ue_reward": -ue_costs - payers @ cell_costs,
             "station_reward": -ue_costs @ homes - cell_costs,
@@ -122,6 +124,7 @@ class Episode:
         self.silent_until_s[done] = np.maximum(self.silent_until_s, back_s)[done]
         self.silent_until_s[lost | missed] = now_s + s.reestablishment_s
         self.weak_since_s[moves] = np.inf
+        self.changes = done
         counts = {"handovers": done.sum(), "link_failures": (lost | missed).sum()}
         return counts, np.where(missed, -1, asked)
 

@@ -49,10 +49,12 @@ class Reports:
         beamforming_db = s.antenna_gain_db * (link.is_mmw & (s.stations.antenna == "omni"))
         strength = radio.faded(s, radio.mean(measured_mw, los_share), blocked)
         strength /= 10 ** (beamforming_db / 10)
-        named = serving[:, None] == np.arange(s.num_stations)
+        second = simulator["second"][0]
+        named = (np.array([serving, second])[..., None] == np.arange(s.num_stations)).any(axis=0)
         for m in range(s.num_ues):
             for band in (np.flatnonzero(link.is_mmw), np.flatnonzero(~link.is_mmw)):
-                due = [n for n in band if n != serving[m] and self._is_due(m, n, serving[m], frame)]
+                own = second[m] if second[m] in band else serving[m]
+                due = [n for n in band if n != own and self._is_due(m, n, own, frame)]
                 known.power_mw[:, m, due] = 0
                 due.sort(key=lambda n, m=m: -strength[m, n])
                 named[m, due[: s.reported_cells]] = True

@@ -104,7 +104,8 @@ def _sleep_rule_axes(policy: type[Policy]) -> list[Axis]:
 def default_point(policy: type[Policy], axes: list[Axis]) -> tuple[int, ...]:
     """The place on each axis that is nearest to what the untuned rule uses."""
     given = inspect.signature(policy).parameters
-    unset = USUAL_WITH_TRAFFIC if policy is Greedy else {}
+    unset = USUAL_WITH_TRAFFIC | {"own_share": 0.5} if policy is Greedy else {}
+    unset |= {"add_db": 10, "change_db": 3}
     return nearest_point(
         axes, {a.name: given[a.name].default or unset.get(a.name, 0) for a in axes}
     )
@@ -123,7 +124,7 @@ def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
         most = scenario.num_ues // max(scenario.num_muw, 1)
         return [_load_axis("muw_load", most), _stay_axis(scenario)]
     if policy in (LoadAware, Mlb, Greedy):
-        return _load_rule_axes(policy, scenario.has_traffic)
+        return _load_rule_axes(policy, scenario.has_traffic) + _link_axes(policy, scenario)
     span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
     if policy is Mmq:
         bias = _bias_axis("mmw_bias_db", span_db, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))
@@ -137,7 +138,25 @@ def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
         Axis("offset_db", np.arange(0, 30.5, 0.5), (0, 4, 12), 4),
         Axis("time_to_trigger_s", (np.arange(52) * scenario.frame_s).round(9), (0, 2), 1),
         bias,
+        *_link_axes(policy, scenario),
     ]
+
+
+def _link_axes(policy: type[Policy], scenario: Scenario) -> list[Axis]:
+    """For the cost of handovers, and for second links."""
+    axes = []
+    if policy is Greedy and scenario.has_traffic and scenario.handover_cost:
+        charges = (0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
+        axes.append(_listed("move_charge", charges, 0.05, 0.02, 0.15, 0.5))
+    if policy is Greedy and scenario.dual_connectivity:
+        axes.append(_listed("own_share", (0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1), 0.5, 0.2))
+        axes.append(_listed("second_bias_db", (-6, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3), 0, -1, 1))
+    if policy is A3 and scenario.dual_connectivity:
+        levels_db = (-10, -6, -3, 0, 3, 6, 10, 15, 20, 25, 30, 40, 60)
+        axes.append(_listed("add_db", levels_db, 10, 0, 20, 30))
+        axes.append(_listed("change_db", (0, 1.5, 3, 6, 10, 20), 3, 10))
+        axes.append(_listed("release_db", levels_db, 0, 10))
+    return axes
 
 
 def _assignment_axes(scenario: Scenario) -> list[Axis]:

@@ -32,9 +32,10 @@ def _add_up_all(thread: int, queue: Ints, table: Ints, sums: Floats) -> None:
             break
         net = network_at(table, index, thread)
         for m in range(net.config.num_ues):
-            if net.serving[m] >= 0:
-                sums[0, index, net.serving[m]] += taken_airtime(net, m)
-                sums[1, index, net.serving[m]] += net.backlog_bits[m] > 0
+            for n in (net.serving[m], net.second[m]):
+                if n >= 0:
+                    sums[0, index, n] += taken_airtime(net, m)
+                    sums[1, index, n] += net.backlog_bits[m] > 0
 
 
 @kernel

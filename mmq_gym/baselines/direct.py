@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym import matching
+from mmq_gym.baselines.load_rules import dual_option
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
@@ -18,6 +19,9 @@ class A3(Policy):
         offset_db: the lead that a neighbour needs.
         time_to_trigger_s: how long it must have led; rounded up to whole frames.
         bias_db: added to µW stations, as for max-SINR.
+        add_db, change_db, release_db: under dual connectivity, a UE adds the other band's best
+            cell above the first SINR (event B1), changes it for one that leads by the second (A3),
+            and releases it below the third (A2). They are 10, 3 and 0 unless given.
     """
 
     direct = True
@@ -30,6 +34,9 @@ class A3(Policy):
         offset_db: float = 3.0,
         time_to_trigger_s: float = 0.16,
         bias_db: float = 0.0,
+        add_db: float | None = None,
+        change_db: float | None = None,
+        release_db: float | None = None,
     ) -> None:
         super().__init__(env)
         if not (
@@ -44,8 +51,32 @@ class A3(Policy):
         self._lead = np.float32(10 ** (offset_db / 10))
         self._wait = math.ceil(time_to_trigger_s / self.scenario.frame_s - 1e-9)
         self._frames_ahead = np.zeros(self.simulator["metric"].swapaxes(1, 2).shape, np.int32)
+        self._add, self._change, self._release = (
+            10 ** (dual_option(self.scenario, name, value, usual, low, 100) / 10)
+            for name, value, usual, low in (
+                ("add_db", add_db, 10, -100),
+                ("change_db", change_db, 3, 0),
+                ("release_db", release_db, 0, -100),
+            )
+        )
 
     def act(self, observations: Floats) -> Array:
+        first = self._first_links()
+        if not self.scenario.dual_connectivity:
+            return first
+        return np.hstack([first, self._second_links(first)])
+
+    def _second_links(self, first: Ints) -> Ints:
+        simulator, is_mmw = self.simulator, self.scenario.stations.is_mmw
+        sinr = simulator["metric"] * (is_mmw[first][..., None] != is_mmw)  # (B, M, N)
+        serving, second = simulator["serving"], simulator["second"]
+        held = np.where((second >= 0) & (is_mmw[second] == is_mmw[first]), serving, second)
+        own = np.take_along_axis(sinr, held[..., None], 2)[..., 0] * (held >= 0)
+        best, keeps = sinr.max(axis=2), own > self._release
+        takes_best = best > np.where(keeps, own * self._change, max(self._add, self._release))
+        return np.select([takes_best, keeps], [sinr.argmax(axis=2), held], len(is_mmw))
+
+    def _first_links(self) -> Ints:
         level = self.simulator["metric"].swapaxes(1, 2) * self._gain  # (B, N, M)
         serving = self.simulator["serving"][:, None]
         ahead = level > np.take_along_axis(level, serving, 1) * self._lead

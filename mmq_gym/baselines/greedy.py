@@ -1,10 +1,25 @@
 """The greedy baseline: each UE in turn takes the cell where it adds the least waiting."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mmq_gym.baselines.load_rules import traffic_option, within
+from mmq_gym.baselines.greedy_costs import (
+    BLAME,
+    LOAD,
+    MEMBERS,
+    TURNS,
+    WAITING,
+    Options,
+    airtime_of,
+    interruption_cost,
+    list_times,
+    note_least_price,
+    price_of,
+    wanted_bps,
+)
+from mmq_gym.baselines.greedy_pairs import choose_all_pairs
+from mmq_gym.baselines.load_rules import dual_option, traffic_option, within
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.engine.compiled import inlined, kernel, routine
 from mmq_gym.engine.lanes import Lanes, blocks, count_lanes, highest_lane, to_f32, where
@@ -16,23 +31,8 @@ from mmq_gym.network.state import Network, network_at
 
 USUAL_WITH_TRAFFIC = {"backlog_s": 0.2, "queue_weight": 1.5, "interference_weight": 2.5}
 
-# Later turns see the others' moves, and take back a move before its handover is paid for.
-_TURNS = 3
-# The waiting that a handover causes is spread over a stay of this length.
-_STAY_S = 0.5
-# The rows of `cells`.
-_MEMBERS, _LOAD, _WAITING, _BLAME = range(4)
-_ROUNDING_MARGIN = 0.999
+_PAID_STAY_S = 2.0
 _FAR = 2**20  # beyond any station's number
-
-
-class _Options(NamedTuple):
-    alpha: float
-    hysteresis: float
-    backlog_s: float
-    queue_weight: float
-    interference_weight: float
-    move_charge: float
 
 
 class Greedy(Policy):
@@ -49,7 +49,11 @@ class Greedy(Policy):
         backlog_s: the time in which a UE's backlog is to be sent; 0.2 unless given.
         queue_weight: what each UE that waits in a cell adds to the slowdown; 1.5 unless given.
         interference_weight: how far the delay caused in other cells counts; 2.5 unless given.
-        move_charge: what any move must save, in files that wait; 0 unless given.
+        move_charge: what any move must save, in files that wait. Unless given, it is 0, or what
+            `handover_cost` comes to over a stay of two seconds.
+        own_share: with two links, the power of a cell's price by which the UE's own link slows.
+            The rest of the price is the waiting of others. 0.5 unless given.
+        second_bias_db: how far holding two links is favoured; -100 is never, and 100 always.
     """
 
     direct = True
@@ -66,12 +70,15 @@ class Greedy(Policy):
         queue_weight: float | None = None,
         interference_weight: float | None = None,
         move_charge: float | None = None,
+        own_share: float | None = None,
+        second_bias_db: float | None = None,
     ) -> None:
         super().__init__(env)
         mmw_gain = 10 ** (within("mmw_bias_db", mmw_bias_db, -40, 40) / 10)
         self._gain = np.where(self.scenario.stations.is_mmw, mmw_gain, 1.0)
         scenario, usual = self.simulator.scenario, USUAL_WITH_TRAFFIC
-        self._options = _Options(
+        charge = scenario.handover_cost * scenario.file_rate_hz / _PAID_STAY_S
+        self._options = Options(
             within("alpha", alpha, 0, 100),
             10 ** (within("hysteresis_db", hysteresis_db, 0, 100) / 10),
             traffic_option(scenario, "backlog_s", backlog_s, usual["backlog_s"], 1e-3, 1e6),
@@ -84,14 +91,18 @@ class Greedy(Policy):
                 0,
                 100,
             ),
-            traffic_option(scenario, "move_charge", move_charge, 0.0, 0, 1e6),
+            traffic_option(scenario, "move_charge", move_charge, min(charge, 1e6), 0, 1e6),
+            dual_option(scenario, "own_share", own_share, 0.5, 0, 1),
+            10 ** (dual_option(scenario, "second_bias_db", second_bias_db, 0, -100, 100) / 10),
         )
 
     def act(self, observations: Floats) -> Array:
         simulator = self.simulator
         cells = np.zeros((simulator.size, 4, len(self._gain)))
-        chosen = np.empty(simulator["serving"].shape, np.int64)
-        simulator.launch(_choose_all, self._options, self._gain, cells, chosen)
+        dual = self.scenario.dual_connectivity
+        chosen = np.empty((simulator.size, self.scenario.num_ues * (1 + dual)), np.int64)
+        choose = choose_all_pairs if dual else _choose_all
+        simulator.launch(choose, self._options, self._gain, cells, chosen)
         return chosen
 
 
@@ -117,12 +128,12 @@ def _choose(net: Network, options: Any, gain: Floats, cells: Floats) -> None:
     for m in range(len(net.order)):
         net.order[m] = net.serving[m]
         _count(net, options, cells, m, 1.0)
-    _list_times(net, gain)
-    for _ in range(_TURNS):
+    list_times(net, gain)
+    for _ in range(TURNS):
         if net.config.has_traffic and options.interference_weight:
             _blame(net, options, cells)
         for n in range(len(net.stations)):
-            _note_least_price(net, options, cells, n)
+            note_least_price(net, options, cells, n)
         moves = 0
         for m in range(net.config.num_ues):
             moves += net.active[m] and _take_turn(net, options, gain, cells, m)
@@ -131,25 +142,13 @@ def _choose(net: Network, options: Any, gain: Floats, cells: Floats) -> None:
 
 
 @inlined
-def _wanted_bps(net: Network, options: Any, m: int) -> float:
-    if not net.config.has_traffic:
-        return 1.0
-    return max(net.demand_bps[m] + net.backlog_bits[m] / options.backlog_s, 1.0)
-
-
-@inlined
-def _airtime(net: Network, options: Any, n: int, m: int) -> float:
-    return _wanted_bps(net, options, m) / (net.metric[n, m] * net.stations[n].bandwidth_hz + 1e-9)
-
-
-@inlined
 def _count(net: Network, options: Any, cells: Floats, m: int, sign: float) -> None:
     """Add a UE to its cell's sums, or take it away."""
     n = net.order[m]
     if n >= 0:
-        cells[_MEMBERS, n] += sign
-        cells[_LOAD, n] += sign * taken(_airtime(net, options, n, m))
-        cells[_WAITING, n] += sign * (net.backlog_bits[m] > 0)
+        cells[MEMBERS, n] += sign
+        cells[LOAD, n] += sign * taken(airtime_of(net, options, n, m))
+        cells[WAITING, n] += sign * (net.backlog_bits[m] > 0)
 
 
 @routine
@@ -157,54 +156,29 @@ def _blame(net: Network, options: Any, cells: Floats) -> None:
     for m in range(len(net.order)):
         n, net.harm[m] = net.order[m], 0
         if n >= 0:
-            own = taken(_airtime(net, options, n, m))
-            cost = own * slowdown(cells[_LOAD, n] - own / 2, options.alpha)
+            own = taken(airtime_of(net, options, n, m))
+            cost = own * slowdown(cells[LOAD, n] - own / 2, options.alpha)
             net.harm[m] = min(options.interference_weight * cost / (1 + net.efficiency[n, m]), 1e30)
-    blame_interferers(net, net.order, cells[_BLAME])
-
-
-@inlined
-def _price(net: Network, options: Any, cells: Floats, n: int, airtime: float) -> float:
-    """What a unit of airtime costs in a cell, for one more UE that needs this much."""
-    if not net.config.has_traffic:
-        return (cells[_MEMBERS, n] + 1) ** options.alpha
-    crowding = slowdown(cells[_LOAD, n] + taken(airtime) / 2, options.alpha)
-    return crowding + options.queue_weight * cells[_WAITING, n] + cells[_BLAME, n]
+    for n in range(len(net.stations)):
+        cells[BLAME, n] = 0
+    blame_interferers(net, net.order, cells[BLAME])
 
 
 @inlined
 def _cost(net: Network, options: Any, gain: Floats, cells: Floats, n: int, m: int) -> float:
-    if net.metric[n, m] == 0 or cells[_MEMBERS, n] >= net.max_quota[n]:
+    if net.metric[n, m] == 0 or cells[MEMBERS, n] >= net.max_quota[n]:
         return np.inf
-    own = _airtime(net, options, n, m)
-    cost = own / gain[n] * _price(net, options, cells, n, own)
+    own = airtime_of(net, options, n, m)
+    cost = own / gain[n] * price_of(net, options, cells, n, own)
     if n == net.serving[m]:
         return cost / options.hysteresis
     if not net.config.has_traffic:
         return cost
-    # In waiting files: those in the queue and those that arrive sit out the interruption.
-    lost_s = expected_silence_s(net, n, m)
-    bits = net.backlog_bits[m] + net.demand_bps[m] * lost_s / 2
-    return cost + bits / (8 * net.config.file_bytes) * lost_s / _STAY_S + options.move_charge
+    return cost + interruption_cost(net, m, expected_silence_s(net, n, m)) + options.move_charge
 
 
 # Most cells cannot win a UE. So a floor under each cell's cost is worked out in lanes, as
 # wanted bits × `time_a_bit` × the cell's least price, and only those that pass get the full cost.
-
-
-@routine
-def _list_times(net: Network, gain: Floats) -> None:
-    for n in range(len(net.stations)):
-        scale = _ROUNDING_MARGIN / (net.stations[n].bandwidth_hz * gain[n])
-        for ues in blocks(0, net.config.num_ues):
-            net.spare_floats[ues] = scale / (net.metric[n, ues] + 1e-12)
-        for m in range(net.config.num_ues):
-            net.time_a_bit[m, n] = net.spare_floats[m]
-
-
-@inlined
-def _note_least_price(net: Network, options: Any, cells: Floats, n: int) -> None:
-    net.cell_values[n] = min(_price(net, options, cells, n, 0.0), 1e20)
 
 
 @inlined
@@ -213,9 +187,9 @@ def _take_turn(net: Network, options: Any, gain: Floats, cells: Floats, m: int) 
     before = best = net.order[m]
     _count(net, options, cells, m, -1.0)
     least = _cost(net, options, gain, cells, before, m) if before >= 0 else np.inf
-    serving, wanted_bps = net.serving[m], _wanted_bps(net, options, m)
+    serving, bits_bps = net.serving[m], wanted_bps(net, options, m)
     for block in blocks(0, len(net.stations)):
-        floor = net.time_a_bit[m, block] * net.cell_values[block] * wanted_bps
+        floor = net.time_a_bit[m, block] * net.cell_values[block] * bits_bps
         left = ((floor < least) | (block == serving)) & (block != before)
         while count_lanes(left):
             n = _first_lane(left, block)
@@ -227,9 +201,9 @@ def _take_turn(net: Network, options: Any, gain: Floats, cells: Floats, m: int) 
     _count(net, options, cells, m, 1.0)
     if best == before:
         return False
-    _note_least_price(net, options, cells, best)
+    note_least_price(net, options, cells, best)
     if before >= 0:
-        _note_least_price(net, options, cells, before)
+        note_least_price(net, options, cells, before)
     return True
 
 

@@ -32,6 +32,17 @@ def traffic_option(
     return within(name, usual if value is None else value, low, high)
 
 
+def dual_option(
+    scenario: Scenario, name: str, value: float | None, usual: float, low: float, high: float
+) -> float:
+    """An option that only second links give a meaning."""
+    if value is not None and not scenario.dual_connectivity:
+        raise InputError(
+            f"{name} is {value:g}, but UEs have one link here; remove it, or use the preset dual"
+        )
+    return within(name, usual if value is None else value, low, high)
+
+
 class SmoothedLoad:
     """Each station's load, through a filter with a time constant of `smoothing_s`.
 

@@ -26,6 +26,11 @@ def action_space(scenario: Scenario, direct: bool) -> spaces.Space[Any]:
     return spaces.Box(-1, 1, (2 * scenario.num_stations,), np.float32)
 
 
+def with_second_links(space: Any) -> spaces.MultiDiscrete:
+    """A direct action, and then each UE's second link. Its extra last choice is none."""
+    return spaces.MultiDiscrete(np.concatenate([space.nvec, space.nvec + 1]))
+
+
 def _numbers(values: Any, name: str) -> Array:
     try:
         array = np.asarray(values)
@@ -112,6 +117,23 @@ def direct_actions(
             f"{stations - 1}"
         )
     return array
+
+
+def two_link_actions(
+    actions: Any, shape: tuple[int, ...], choices: int, choice: str
+) -> tuple[Ints, Ints]:
+    """The two halves of a direct action. The first half alone means no second links."""
+    array, half = _numbers(actions, "the action"), (*shape[:-1], shape[-1] // 2)
+    if array.shape == half:
+        return direct_actions(array, half, choices, choice), np.full(half, choices)
+    if array.shape != shape:
+        raise InputError(
+            f"the action has shape {array.shape}; it must be {shape}: a {choice} for each UE, and "
+            f"then one for each UE's second link, or {choices} for none"
+        )
+    first, second = array[..., : half[-1]], array[..., half[-1] :]
+    first = direct_actions(first, half, choices, choice)
+    return first, direct_actions(second, half, choices + 1, choice)
 
 
 def top_quotas(scenario: Scenario, active: int) -> Floats:

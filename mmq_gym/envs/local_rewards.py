@@ -1,18 +1,21 @@
 """Local rewards: what each UE and each station is paid, in `ue_reward` and `station_reward`.
 
 `share_reward` shares the reward out, so that each set adds up to it. A UE gets its own part of the
-rate and floor terms, and shares its cell's energy term with that cell's other UEs. A station gets
-its UEs' parts and its own energy term. What belongs to nobody, such as the balance term, is shared
-equally: among the active UEs, and among all stations.
+rate, floor and handover terms, and shares each of its cells' energy terms with that cell's other
+UEs. A station gets its own energy term and its UEs' parts, or half the part of one with two links.
+What belongs to nobody, such as the balance term, is shared equally: among the active UEs, and
+among all stations.
 
 A station that is paid only for its own UEs gains by pushing them next door. `pay_around` pays it
 for the UEs around it instead, whoever serves them.
 """
 
 import math
+from typing import Any
 
 from mmq_gym.common.arrays import Floats
-from mmq_gym.engine.compiled import routine
+from mmq_gym.common.errors import InputError
+from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import all_lanes, blocks, lane_sum, maximum, to_f32, to_f64, where
 from mmq_gym.engine.vector_math import clip, log2_1p
 from mmq_gym.envs.rewards import LOG_RATE_UNIT_BPS, RATE_FLOOR_BPS
@@ -31,6 +34,18 @@ _NEAR_SHARE = 1 / 3
 _SPARE_EFFICIENCY = 0.1
 
 
+def check_sharing(local_rewards: bool | str, scenario: Any) -> None:
+    if isinstance(local_rewards, str) and local_rewards != AROUND:
+        raise InputError(
+            f'local_rewards is {local_rewards!r}; it must be True, False or "{AROUND}"'
+        )
+    if local_rewards == AROUND and callable(scenario.objective):
+        raise InputError(
+            f"local_rewards is {AROUND!r}, but nothing tells which UEs your own objective comes "
+            "from; use local_rewards=True, which shares it equally"
+        )
+
+
 @routine
 def _own_part(net: Network, m: int) -> float:
     config, rate_bps, part = net.config, net.rate_bps[m], 0.0
@@ -45,6 +60,9 @@ def _own_part(net: Network, m: int) -> float:
     if config.floor_weight > 0:
         short = math.log(config.floor_rate_bps / max(rate_bps, RATE_FLOOR_BPS))
         part -= config.floor_weight * max(short, 0.0)
+    if config.handover_cost > 0:
+        has_moved = net.left_station[m] >= 0 and net.left_frame[m] == net.clock.frame
+        part -= config.handover_cost * (has_moved + net.link_changes[m]) / config.frame_s
     return part / net.outcome.active_ues
 
 
@@ -56,10 +74,12 @@ def share_reward(net: Network) -> None:
     for n in range(stations):
         net.station_reward[n] = -a_watt * net.power_w[n]
     for m in range(config.num_ues):
-        n, part = net.association[m], _own_part(net, m) if net.present[m] else 0.0
-        if n >= 0:
-            net.station_reward[n] += part
-            part -= a_watt * net.power_w[n] / net.loads[n]
+        part = _own_part(net, m) if net.present[m] else 0.0
+        each = part / 2 if net.second_link[m] >= 0 else part
+        for n in (net.association[m], net.second_link[m]):
+            if n >= 0:
+                net.station_reward[n] += each
+                part -= a_watt * net.power_w[n] / net.loads[n]
         net.ue_reward[m] = part
         left_by_ues -= part
     for n in range(stations):
@@ -152,10 +172,17 @@ def _charge_for_sending(net: Network, a_watt: float, parts: Floats) -> None:
     for n in range(len(net.stations)):
         slowness[n] = 0.0
     for m in range(net.config.num_ues):
-        if net.association[m] >= 0:
-            slowness[net.association[m]] += 1 / (net.link_efficiency[m] + _SPARE_EFFICIENCY)
+        for n, efficiency in _links_of(net, m):
+            if n >= 0:
+                slowness[n] += 1 / (efficiency + _SPARE_EFFICIENCY)
     for m in range(net.config.num_ues):
-        n = net.association[m]
-        if n >= 0:
-            share = 1 / (net.link_efficiency[m] + _SPARE_EFFICIENCY) / slowness[n]
-            parts[m] -= a_watt * _sending_w(net, n) * share
+        for n, efficiency in _links_of(net, m):
+            if n >= 0:
+                share = 1 / (efficiency + _SPARE_EFFICIENCY) / slowness[n]
+                parts[m] -= a_watt * _sending_w(net, n) * share
+
+
+@inlined
+def _links_of(net: Network, m: int) -> tuple[tuple[int, float], ...]:
+    first = net.association[m], net.link_efficiency[m]
+    return first, (net.second_link[m], net.second_efficiency[m])

@@ -40,6 +40,13 @@ def frame_metrics(simulator: Simulator) -> dict[str, Floats]:
             values[f"utilisation_{band}"] = _ratio(part.sum(axis=1), part.shape[1])
     if scenario.sleeps:
         values["asleep_share"] = simulator["asleep"].mean(axis=1)
+    changes = simulator["changes"]
+    if scenario.handover_cost:
+        values["handover_term"] = changes["handover_term"].copy()
+    if scenario.dual_connectivity:
+        values["two_link_share"] = np.where(np.isnan(count), np.nan, changes["two_link_share"])
+        values["link_add_rate_hz"] = changes["link_adds"] / (count * scenario.frame_s)
+        values["link_release_rate_hz"] = changes["link_releases"] / (count * scenario.frame_s)
     return values | simulator.terms()
 
 

@@ -14,6 +14,14 @@ from mmq_gym.network.state import TRAFFIC
 TRAFFIC_NUMBERS = tuple(name for name in TRAFFIC.names or () if name != "delay_cost_s")
 
 
+def change_numbers(scenario: Any) -> list[str]:
+    """The keys that `handover_cost` and `dual_connectivity` add to `info`."""
+    keys = ["handover_term"] if scenario.handover_cost else []
+    if scenario.dual_connectivity:
+        keys += ["link_adds", "link_releases", "two_link_share"]
+    return keys
+
+
 def _nothing() -> Array:
     return np.empty(0)
 
@@ -39,7 +47,7 @@ class FrameOutcome:
     action: Array = field(
         default_factory=_nothing
     )  # (2N,) clipped, or (M,) stations in a direct env
-    # Under traffic, what `info` adds, by its names there. `backlog_bits` holds the active UEs.
+    # Under traffic, what `info` adds, by its names there. Its per-UE arrays hold the active UEs.
     traffic: dict[str, Any] = field(default_factory=dict)
 
 
@@ -56,6 +64,9 @@ def frame_outcome(simulator: Any, index: Any) -> FrameOutcome:
         traffic["backlog_bits"] = simulator["backlog_bits"][index][ues]
         traffic["utilisation"] = simulator["utilisation"][index].copy()
         traffic |= {"asleep": simulator["asleep"][index].copy()} if scenario.sleeps else {}
+        traffic |= {k: simulator["changes"][k][index].item() for k in change_numbers(scenario)}
+    if scenario.dual_connectivity:
+        traffic["second_link"] = simulator["second_link"][index][ues]
     outcome = simulator["outcome"][index]
     return FrameOutcome(
         simulator["rate_bps"][index][ues],

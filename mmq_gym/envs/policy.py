@@ -157,7 +157,9 @@ class Policy:
         own = self.tables.join(self.tables.split(own)) if self.tables else own  # without padding
         same = np.allclose(observations, own, atol=1e-3)
         if self._last and (frames == self._last[0] + 1).all():
-            same &= np.allclose(simulator.last_actions(), self._last[1], atol=1e-3)
+            same &= np.allclose(
+                simulator.last_actions()[:, : actions.shape[1]], self._last[1], atol=1e-3
+            )
         self._last = frames, np.array(actions) if self.direct else np.clip(actions, -1, 1)
         if not same:
             self._warn_of(self._unknown)
@@ -184,7 +186,8 @@ class Policy:
         if self.observes:
             return self.act(tables)
         actions = self.act(observations)
-        return places_of(tables["candidates"], actions) if self.direct else actions
+        none = self.scenario.num_stations
+        return places_of(tables["candidates"], actions, none) if self.direct else actions
 
     def predict(
         self,

@@ -32,6 +32,7 @@ from mmq_gym.network.service import (
     interruptions,
     queues,
     scheduling,
+    second_links,
     transmission,
 )
 from mmq_gym.network.state import AFTER_WARMUP, EVERY_FRAME, FIRST_FRAME
@@ -73,13 +74,19 @@ def _decision(s: Scenario, direct: bool, observation: str | None) -> Iterator[tu
     if direct and observation == "tables":
         yield association.request_candidates, ASSIGN
     yield (association.assign, ASSIGN) if direct else (decoding.match, MATCH)
+    if s.dual_connectivity and direct:
+        yield association.assign_second_links, ASSIGN
+    elif s.dual_connectivity:
+        yield association.match_second_links, MATCH
     if s.warmup_frames:
         yield warmup.choose_plainly, WARM_UP
 
 
 def _service(s: Scenario) -> Iterator[Stage]:
+    dual = s.dual_connectivity
     if s.has_traffic:
-        yield from (queues.offer_files, interruptions.interrupt)
+        yield queues.offer_files
+        yield second_links.interrupt_both_links if dual else interruptions.interrupt
         yield from [queues.estimate_demand] * s.demand_varies
         yield from [energy.sleep_and_wake] * s.sleeps
     yield transmission.look_up_serving_links
@@ -87,17 +94,21 @@ def _service(s: Scenario) -> Iterator[Stage]:
         yield transmission.draw_slots
     if s.has_traffic:
         yield from _COUPLINGS[s.load_coupling]
+    if dual:
+        yield second_links.rate_second_links
     yield transmission.rate_serving_links
     if s.los_estimator != "known":
         yield measurement.learn_serving_links
     if s.has_traffic:
         if s.load_coupling != "instant":
             yield scheduling.serve_queues
-        yield from (scheduling.review_service, energy.draw_power)
-        yield from (transmission.hand_over, interruptions.watch_links)
+        yield from (scheduling.review_service, energy.draw_power, transmission.hand_over)
+        yield second_links.watch_both_links if dual else interruptions.watch_links
     else:
         yield from (transmission.fill_buffers, transmission.hand_over)
     yield rewards.record_reward
+    if s.handover_cost:
+        yield rewards.charge_for_handovers
 
 
 def _world(s: Scenario) -> Iterator[tuple[Stage, int]]:

@@ -1,4 +1,4 @@
-"""The reward: a rate term, which the objective defines, less balance, floor and energy terms."""
+"""The reward: a rate term, which the objective defines, less the other terms."""
 
 import math
 
@@ -77,12 +77,27 @@ def record_reward(net: Network) -> None:
 
 
 @routine
+def handover_term(net: Network, count: int) -> float:
+    """handover_cost × handovers, adds and releases a UE a second."""
+    return net.config.handover_cost * count / (max(net.clock.num_active, 1) * net.config.frame_s)
+
+
+@stage
+def charge_for_handovers(net: Network) -> None:
+    count = net.outcome.handovers + net.changes.link_adds + net.changes.link_releases
+    net.changes.handover_term = handover_term(net, count)
+    net.outcome.reward -= net.changes.handover_term
+
+
+@routine
 def expected_reward(net: Network) -> float:
     """The reward of `chosen` if every link gave its measured efficiency."""
+    moves = 0
+    for m in range(net.config.num_ues if net.config.handover_cost else 0):
+        moves += net.serving[m] >= 0 and 0 <= net.chosen[m] != net.serving[m]
     split_bandwidth(net)
     rate_bps = net.expected_rate_bps
     for ues in blocks(0, len(rate_bps)):
         rate_bps[ues] = shared_rate_bps(net, ues, net.efficiency[maximum(net.chosen[ues], 0), ues])
-    return (
-        _rate_term(net, rate_bps, _sum(rate_bps)) - _balance_term(net) - _floor_term(net, rate_bps)
-    )
+    reward = _rate_term(net, rate_bps, _sum(rate_bps)) - _balance_term(net)
+    return reward - _floor_term(net, rate_bps) - handover_term(net, moves)

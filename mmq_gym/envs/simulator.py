@@ -24,11 +24,11 @@ from mmq_gym.envs.frame import (
     WARM_UP,
     run_stages,
 )
-from mmq_gym.envs.local_rewards import AROUND
+from mmq_gym.envs.local_rewards import AROUND, check_sharing
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES, TableLayout
 from mmq_gym.envs.observations.traffic_columns import TRAFFIC_FEATURES
-from mmq_gym.envs.outcome import TRAFFIC_NUMBERS, frame_outcome, objective_terms
+from mmq_gym.envs.outcome import TRAFFIC_NUMBERS, change_numbers, frame_outcome, objective_terms
 from mmq_gym.envs.program import program
 from mmq_gym.network.hidden import note_seeds
 from mmq_gym.network.networks import Links, Networks
@@ -75,18 +75,6 @@ def _table_layout(scenario: Scenario, observation: Any, candidates: Any) -> Tabl
     return None
 
 
-def _check_sharing(local_rewards: bool | str, scenario: Scenario) -> None:
-    if isinstance(local_rewards, str) and local_rewards != AROUND:
-        raise InputError(
-            f'local_rewards is {local_rewards!r}; it must be True, False or "{AROUND}"'
-        )
-    if local_rewards == AROUND and callable(scenario.objective):
-        raise InputError(
-            f"local_rewards is {AROUND!r}, but nothing tells which UEs your own objective comes "
-            "from; use local_rewards=True, which shares it equally"
-        )
-
-
 class Simulator(Networks):
     """A batch of networks that can be reset and stepped. Calls from several threads take turns.
 
@@ -117,7 +105,7 @@ class Simulator(Networks):
         local_rewards: bool | str = False,
     ) -> None:
         scenario, self.direct = scenario.validated(), direct
-        _check_sharing(local_rewards, scenario)
+        check_sharing(local_rewards, scenario)
         self.observation, self.local_rewards = observation, bool(local_rewards)
         self._sharing = AROUND if local_rewards == AROUND else self.local_rewards
         self.tables = _table_layout(scenario, observation, candidates)
@@ -132,6 +120,8 @@ class Simulator(Networks):
         elif observation:
             self.observation_space = observation_space(scenario, direct)
             sizes = len(station_features(scenario)), *self.observation_space.shape
+        if direct and scenario.dual_connectivity:
+            self.action_space = action_rules.with_second_links(self.action_space)
         steps = program(scenario, direct, observation, self._sharing)
         super().__init__(scenario, size, threads, steps, *sizes)
         self.started = np.zeros(self.size, bool)
@@ -152,6 +142,9 @@ class Simulator(Networks):
         self._traffic_numbers = TRAFFIC_NUMBERS * scenario.has_traffic
         self._info_arrays = INFO_ARRAYS | (_TRAFFIC_ARRAYS if scenario.has_traffic else {})
         self._info_arrays |= {"asleep": "asleep"} if scenario.sleeps else {}
+        self._change_numbers = change_numbers(scenario)
+        if scenario.dual_connectivity:
+            self._info_arrays["second_link"] = "second_link"
         self._info_arrays |= {name: name for name in LOCAL_REWARDS * self.local_rewards}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -167,8 +160,11 @@ class Simulator(Networks):
         return self.tables.split(observations) if self.tables else observations
 
     def last_actions(self) -> Array:
-        """(B, ...) a live view of the last actions, as they were given but for clipping."""
-        return self["action" if not self.direct else "picked" if self.tables else "requested"]
+        """(B, ...) the last actions, as they were given but for clipping. Copy what you keep."""
+        first = self["action" if not self.direct else "picked" if self.tables else "requested"]
+        if self.direct and self.scenario.dual_connectivity:
+            return np.hstack([first, self["asked_second"]])
+        return first
 
     def reset(self, seeds: Seeds = None, where: Bools | None = None, out: Any = None) -> Floats:
         """Start new episodes, everywhere or `where`, and return (B, size) observations.
@@ -209,15 +205,8 @@ class Simulator(Networks):
         with self.lock:
             if not self._ready:
                 raise ResetNeeded("step was called before reset; call env.reset() first")
-            if self.direct and self.tables:
-                self._writable("picked")[:] = action_rules.direct_actions(
-                    actions, shape, self.tables.places, "candidate"
-                )
-            elif self.direct:
-                stations = len(self._arrays["stations"])
-                self._writable("requested")[:] = action_rules.direct_actions(
-                    actions, shape, stations
-                )
+            if self.direct:
+                self._take_direct(actions, shape)
             else:
                 self._actions[:] = action_rules.quota_actions(actions, shape)
                 self._units.see(actions)
@@ -228,6 +217,16 @@ class Simulator(Networks):
                 raise InputError(action_rules.NOT_FINITE)
             self._arrays["clock"]["episode"] += restart
             return self._warm_up(restart, self._run(np.where(restart, BEGIN | MEASURE, self._step)))
+
+    def _take_direct(self, actions: Any, shape: tuple[int, ...]) -> None:
+        tables, scenario = self.tables, self.scenario
+        choices = (tables.places, "candidate") if tables else (scenario.num_stations, "station")
+        if scenario.dual_connectivity:
+            first, second = action_rules.two_link_actions(actions, shape, *choices)
+            self._writable("asked_second")[:] = second
+        else:
+            first = action_rules.direct_actions(actions, shape, *choices)
+        self._writable("picked" if tables else "requested")[:] = first
 
     def observe(self) -> Floats:
         """(B, size) the current observations, once more."""
@@ -260,6 +259,7 @@ class Simulator(Networks):
         with self.lock:
             infos = {key: self["outcome"][key].copy() for key in self._info_numbers}
             infos |= {key: self["traffic"][key].copy() for key in self._traffic_numbers}
+            infos |= {key: self["changes"][key].copy() for key in self._change_numbers}
             infos |= {key: self[name].copy() for key, name in self._info_arrays.items()}
             return infos | self.terms()
 
@@ -273,6 +273,8 @@ class Simulator(Networks):
         info = dict(zip(self._info_numbers, numbers))  # noqa: B905
         if self._traffic_numbers:
             info.update(zip(self._traffic_numbers, self["traffic"].item(0)))  # noqa: B905
+        for key in self._change_numbers:
+            info[key] = self["changes"][key].item(0)
         for key, row in arrays:
             info[key] = row.copy()
         for key, values in self._terms.items():
@@ -345,6 +347,7 @@ class Simulator(Networks):
             outcome.rate_term = sum(terms.values())
             outcome.reward = outcome.rate_term - outcome.balance_term - outcome.floor_term
             outcome.reward -= self["traffic"]["energy_term"][index]
+            outcome.reward -= self["changes"]["handover_term"][index]
             if self.local_rewards:  # nothing tells whose part it is, so it is shared equally
                 ues = self["present"][index] | (outcome.active_ues == 0)
                 self._writable("ue_reward")[index] += outcome.rate_term * ues / ues.sum()

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmq_gym.common.errors import InputError, require_extra, warn
+from mmq_gym.envs.actions import with_second_links
 from mmq_gym.envs.shells.single import emptied
 
 require_extra("minari", "minari", "h5py")
@@ -68,7 +69,9 @@ def _env_or_spaces(recorded: Any) -> dict[str, Any]:
         observations["candidates"] = spaces.Box(-1, choices - 1, shape, np.int64)
         observations, choices = spaces.Dict(**observations), shape[-1]
     if recorded.actions.dtype.kind == "i":
-        actions = spaces.MultiDiscrete(np.full(recorded.actions.shape[2], choices))
+        actions = spaces.MultiDiscrete(np.full(ues := recorded.ue_position_m.shape[2], choices))
+        if recorded.actions.shape[2] > ues:
+            actions = with_second_links(actions)
     return {"observation_space": observations, "action_space": actions}
 
 

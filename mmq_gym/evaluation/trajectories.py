@@ -169,7 +169,9 @@ class _Recorder:
 
     def frame(self, actions: Array, observations: Floats) -> None:
         simulator, actions = self._simulator, np.asarray(actions)
-        kept = actions.astype(np.int64) if simulator.direct else actions.clip(-1, 1).astype("f4")
+        kept = actions.clip(-1, 1).astype("f4")
+        if simulator.direct:  # with its second half, if a policy left that out
+            kept = simulator.last_actions().astype(np.int64)
         step = {"actions": kept, "rewards": simulator.rewards()}
         step |= {f"infos/{key}": values for key, values in simulator.infos().items()}
         self._steps.append({key: values[: self._size] for key, values in step.items()})

@@ -56,6 +56,11 @@ def _checked(given: dict[str, Any]) -> TrainSettings:
 def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
     """The checked settings, with a value for each one that depends on the method or scenario."""
     settings = _checked(given)
+    if settings.direct and scenario.dual_connectivity:
+        raise InputError(
+            "our direct agents pick one link for each UE; train without direct, or train a model "
+            "of your own on mmq_gym.UserVecEnv"
+        )
     is_like_a_task = scenario.warmup_frames or scenario.sleeps or scenario.reports == "periodic"
     suits_es = is_like_a_task and "algorithm" not in given and settings.network is None
     suits_local = (

@@ -19,6 +19,8 @@ class History(NamedTuple):
     backlog_bits: Floats  # at the frame's end
     handover: Bools  # at the frame's start
     failure: Bools  # the link failed in the frame
+    second: Ints  # the station of the second link, or -1
+    second_sinr_db: Floats
 
     def of_ue(self, column: int) -> "History":
         return History._make(array[:, column] for array in self)
@@ -30,7 +32,7 @@ class Historian:
     def __init__(self, networks: Networks, ues: Ints) -> None:
         self._networks, self._ues = networks, ues
         self._frames: list[History] = []
-        self._fresh = np.zeros(len(ues), bool)
+        self._fresh, self._second = np.zeros(len(ues), bool), self._read("second")
         self._serving, self._silent_until_s = self._links()
 
     def note(self) -> None:
@@ -51,12 +53,28 @@ class Historian:
         lost = (station >= 0) & (self._serving < 0)
         failure = (silenced | lost) & stayed & self._networks.scenario.has_traffic
 
-        sinr = np.where(station >= 0, self._read("link_sinr"), 0)
-        sinr_db = 10 * np.log10(np.where(sinr > 0, sinr, np.nan))
+        second = self._read("second_link")
+        if self._networks.scenario.dual_connectivity:
+            # A swap, an add or a release can change the first link too.
+            held, self._second = np.array([before, self._second]), self._read("second")
+            failure &= lost | (np.maximum(held[1], second) < 0)
+            is_mmw = self._networks.scenario.stations.is_mmw
+            replaced = (held >= 0) & (held != second) & (is_mmw[held] == is_mmw[second])
+            handover = (handover & handed_over) | (replaced.any(axis=0) & (second >= 0))
         amounts = self._read("rate_bps"), self._read("backlog_bits") * stayed
-        self._frames.append(
-            History(present, arrival, station, sinr_db, *amounts, handover, failure)
+        first_db, second_db = (
+            self._sinr_db("link_sinr", station),
+            self._sinr_db("second_sinr", second),
         )
+        self._frames.append(
+            History(
+                present, arrival, station, first_db, *amounts, handover, failure, second, second_db
+            )
+        )
+
+    def _sinr_db(self, name: str, station: Ints) -> Floats:
+        sinr = np.where(station >= 0, self._read(name), 0)
+        return 10 * np.log10(np.where(sinr > 0, sinr, np.nan))
 
     def history(self) -> History:
         return History(*map(np.array, zip(*self._frames, strict=True)))

@@ -32,12 +32,14 @@ class Snapshot:
     utilisation: Floats  # (N,)
     asleep: Bools  # (N,)
     power_w: float  # of all cells, under traffic
+    second: Ints  # (active,) the station of the second link, or -1
+    second_end_m: Floats  # (active, 2)
 
     @staticmethod
     def of(networks: Networks, index: int = 0) -> "Snapshot":
         with networks.lock:
             scenario, ues = networks.scenario, np.flatnonzero(networks["active"][index])
-            serving = networks["serving"][index][ues]
+            serving, second = (networks[name][index][ues] for name in ("serving", "second"))
             on_mmw = (serving >= 0) & (serving < scenario.num_mmw)
             stations_m, ues_m = (
                 networks.station_position_m()[index],
@@ -62,6 +64,8 @@ class Snapshot:
                 networks["utilisation"][index].copy(),
                 networks["asleep"][index].copy(),
                 float(networks["traffic"]["power_w"][index]),
+                second,
+                _nearest_images(scenario, stations_m[second], ues_m),
             )
 
 

@@ -34,7 +34,7 @@ ERRORS, FILES, FAILURES, REPORTS, DEMAND = range(18, 23)
 CONFIG = record(
     i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference objective link_rate
         initial_ues area wraps roams blockage by_slot has_traffic
-        all_links_change warmup_frames periodic_reports reported_cells
+        all_links_change warmup_frames periodic_reports reported_cells dual_connectivity
         sector_elements beam_rows beam_columns fewest_floors most_floors map_rows map_columns""",
     f8="""radius_m centre_x_m centre_y_m image_x_m image_y_m min_distance_m ue_height_m
         indoor_share high_loss_share ue_array_gain map_west_m map_south_m map_width_m map_depth_m
@@ -47,7 +47,9 @@ CONFIG = record(
         stream_packet_s stream_budget_s q_out q_in t310_s reestablishment_s hysteresis_gain
         handover_kept band_switch_kept ping_pong_frames balance_weight required_rate_bps
         floor_rate_bps floor_weight outage_rate_bps total_bandwidth_hz bias_limit_db
-        demand_spread sleep_after_s wake_s energy_weight peak_power_w""",
+        demand_spread sleep_after_s wake_s energy_weight peak_power_w handover_cost
+        handover_interruption_s second_link_add_s second_link_change_s second_link_gain
+        earliest_profile_start_s profile_start_span_s""",
 )
 SITE = record(
     f8="x_m y_m",  # NaN where each episode draws them
@@ -102,6 +104,8 @@ TRAFFIC = record(
     i8="files_done files_dropped link_failures",
     float64="power_w bits_per_joule energy_term delay_cost_s",
 )
+# What `handover_cost` and `dual_connectivity` add to the outcome.
+CHANGES = record(f8="handover_term two_link_share", i8="link_adds link_releases second_handovers")
 # An episode's totals.
 BOOKS = record(
     f8="files dropped unfinished delay_s packets lost_packets ues upt_bps sent_bits energy_j"
@@ -196,7 +200,9 @@ OWN: Fields = {
     "picked": ("i4", "M"),  # a place among the UE's candidates
     "requested": ("i4", "M"),
     "chosen": ("i4", "M"),  # -1 for a UE that is inactive, or has no path
-    "chosen_loads": ("i4", "N"),
+    "chosen_loads": ("i4", "N"),  # here and in `loads`, a second link counts too
+    "asked_second": ("i4", "M"),  # the second half of a direct action, as it was given
+    "chosen_second": ("i4", "M"),  # a station of the other band, or -1
     # The last frame that was transmitted, which policies may know too.
     "action": ("f4", "A"),  # A is 2N
     "min_quota": ("i4", "N"),
@@ -214,6 +220,15 @@ OWN: Fields = {
     "serving": ("i4", "M"),  # association, less the UEs that have left or lost their link since
     "left_station": ("i4", "M"),
     "left_frame": ("i4", "M"),
+    "changes": (CHANGES, ""),
+    # Second links; see service/second_links.py. The first two are as `association` and `serving`.
+    "second_link": ("i4", "M"),
+    "second": ("i4", "M"),
+    "second_silent_s": ("f8", "M"),  # until this time
+    "second_weak_s": ("f8", "M"),
+    "second_sinr": ("f4", "M"),
+    "second_efficiency": ("f4", "M"),
+    "link_changes": ("i4", "M"),  # adds, releases, and handovers of the second link
     # The episode so far. Of the two rows (B), the second counts what is still open too.
     "departed": (TRAFFIC, ""),  # the delay cost of what UEs left behind, for the next frame
     "books": (BOOKS, "B"),
@@ -221,7 +236,7 @@ OWN: Fields = {
     "upt_counts": ("i4", "BH"),
 }
 
-SLOT_ROWS = 6
+SLOT_ROWS = 7
 
 # One copy for each thread, which stays in its cache.
 SCRATCH: Fields = {
@@ -262,12 +277,13 @@ SCRATCH: Fields = {
     "ue_carrier": ("i4", "M"),
     "disturbance": ("f4", "M"),  # noise and interference, over noise
     "send_limit_s": ("f4", "M"),  # see coupling.py
-    "heard_inr": ("f8", "M"),  # this and the next six: see exact_timing.py
-    "slot_of_ue": ("i4", "M"),
-    "slot_ue": ("i4", "M"),
-    "slot_cell": ("i4", "M"),
-    "slot_left_bits": ("f8", "M"),
-    "slot_links": ("f4", "JM"),  # J is SLOT_ROWS
+    "second_radio": ("f4", "JM"),  # see second_links.py; J is SLOT_ROWS
+    "heard_inr": ("f8", "BM"),  # this and the next six: see exact_timing.py
+    "slot_of_link": ("i4", "D"),
+    "slot_link": ("i4", "D"),
+    "slot_cell": ("i4", "D"),
+    "slot_left_bits": ("f8", "D"),
+    "slot_links": ("f4", "JD"),
     "cell_counts": ("i4", "BL"),
     "time_a_bit": ("f4", "ML"),  # see baselines/greedy.py
     "cell_values": ("f4", "L"),

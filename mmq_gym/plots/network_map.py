@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Polygon
 
 from mmq_gym.common.arrays import Floats
 from mmq_gym.network.snapshot import Snapshot
-from mmq_gym.plots.style import BLACK, BLUE, GREY, ORANGE, PURPLE, VERMILION
+from mmq_gym.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 from mmq_gym.scenarios import Scenario, hexagons
 
 _BANDS = (("mmW", ORANGE, "^"), ("µW", BLUE, "s"))
@@ -22,6 +22,7 @@ _LINKS: dict[str, dict[str, Any]] = {
     "mmW, mostly NLoS": {"color": ORANGE, "linewidth": 1.0, "linestyle": ":"},
     "blocked": {"color": BLACK, "linewidth": 1.5, "linestyle": "--"},
     "µW link": {"color": BLUE, "linewidth": 0.7, "alpha": 0.6},
+    "second link": {"color": GREEN, "linewidth": 1.6},
 }
 _MARKS: dict[str, dict[str, Any]] = {
     "UE": {"marker": "o", "ms": 3, "color": GREY, "mew": 0},
@@ -89,8 +90,12 @@ class NetworkMap:
         on_muw = now.serving >= scenario.num_mmw
         kind = np.select([on_muw, now.blocked, now.out_of_sight], [3, 2, 1], 0)
         segments = np.stack([now.ue_position_m, now.link_end_m], axis=1)
-        for index, links in enumerate(self._links):
+        *firsts, seconds = self._links
+        for index, links in enumerate(firsts):
             links.set_segments(list(segments[served & (kind == index)]))
+        seconds.set_segments(
+            list(np.stack([now.ue_position_m, now.second_end_m], 1)[now.second >= 0])
+        )
         bands = np.split(now.station_position_m, [scenario.num_mmw])
         colours = np.where(now.asleep, "#FFFFFF", self._colours)  # a sleeping cell is hollow
         faces = np.split(np.where(self._directed, self._colours, colours), [scenario.num_mmw])
@@ -135,7 +140,8 @@ def legend_handles(scenario: Scenario) -> list[Artist]:
         handles.append(Line2D([], [], ls="", label="a queued file", **style))
     if scenario.map is not None:
         handles.append(Patch(color=_BUILDING, label="building"))
-    return handles + [Line2D([], [], label=label, **style) for label, style in _LINKS.items()]
+    links = (label for label in _LINKS if label != "second link" or scenario.dual_connectivity)
+    return handles + [Line2D([], [], label=label, **_LINKS[label]) for label in links]
 
 
 def _loses_links(scenario: Scenario) -> bool:

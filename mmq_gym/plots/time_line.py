@@ -10,7 +10,18 @@ from matplotlib.patches import Patch
 
 from mmq_gym.common.arrays import Array, Bools
 from mmq_gym.network.history import History
-from mmq_gym.plots.style import BLACK, BLUE, GREY, ORANGE, PURPLE, VERMILION, Plot, literal, tidy
+from mmq_gym.plots.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    Plot,
+    literal,
+    tidy,
+)
 from mmq_gym.scenarios import Scenario
 
 _BANDS = {"mmW": ORANGE, "µW": BLUE}
@@ -30,7 +41,8 @@ def time_lines(histories: Mapping[str, History], scenario: Scenario, ue: int) ->
     grid = figure.subplots(
         3, len(histories), sharex=True, sharey="row", squeeze=False, height_ratios=[1.5, 1, 1]
     )
-    visited = np.unique([history.station for history in histories.values()])
+    seconds = np.unique([history.second for history in histories.values()])
+    visited = np.union1d([history.station for history in histories.values()], seconds[seconds >= 0])
     for column, (label, history) in zip(grid.T, histories.items(), strict=True):
         _draw([tidy(axes) for axes in column], history, scenario, visited)
         counts = [_counted(history.handover, "handover")]
@@ -49,6 +61,8 @@ def time_lines(histories: Mapping[str, History], scenario: Scenario, ue: int) ->
         axes.set_ylabel(label)
     figure.align_ylabels()
     handles: list[Any] = [Line2D([], [], c=c, lw=4, label=f"on {b}") for b, c in _BANDS.items()]
+    if scenario.dual_connectivity:
+        handles.append(Line2D([], [], c=GREEN, lw=4, label="second link"))
     events = [*_EVENTS.items()][: 1 + scenario.has_traffic]
     handles += [Line2D([], [], ls="", label=name, **style) for name, style in events]
     if not all(history.present.all() for history in histories.values()):
@@ -76,6 +90,11 @@ def _draw(column: list[Axes], history: History, scenario: Scenario, visited: Arr
         here = on[firsts]
         stations.hlines(row[firsts][here], starts_s[firsts][here], ends_s[here], colour, lw=5)
         steps(sinrs, history.sinr_db, on, color=colour, linewidth=1.5)
+    if scenario.dual_connectivity:
+        has_two = history.second >= 0
+        second_row = np.searchsorted(visited, history.second[has_two])
+        stations.hlines(second_row, starts_s[has_two], edges_s[1:][has_two], GREEN, lw=5)
+        steps(sinrs, history.second_sinr_db, has_two, color=GREEN, linewidth=1.5)
     for (name, style), at in zip(_EVENTS.items(), (history.handover, history.failure), strict=True):
         stations.plot(starts_s[at], row[at], ls="", label=name, **_ON_TOP, **style)
     if scenario.has_traffic:

@@ -15,6 +15,7 @@ from mmq_gym.results.tables import Table, terminal_text
 
 _RATES = ("sum_rate_bps", "load_difference", "p5_rate_bps", "geometric_mean_rate_bps", "floor_term")
 _HANDOVERS = ("handover_rate_hz", "handovers", "ping_pongs", "link_failures", "quota_shortfall")
+_LINKS = ("two_link_share", "link_add_rate_hz", "link_release_rate_hz", "handover_term")
 _SERVICE = ("p95_delay_s", "upt_mean_bps", "upt_p5_bps", "unfinished_share", "packet_loss_share")
 _POWER = ("power_w", "bits_per_joule", "asleep_share")
 _LOAD = ("offered_bps", "utilisation_mmw", "utilisation_muw")
@@ -70,6 +71,7 @@ class Comparison(Estimates):
                 *("jain_index", "muw_share", "outage_share"),
                 *_HANDOVERS,
             ),
+            "Second links and the cost of handovers": _LINKS,
             "Terms of the reward": tuple(key for key in own if key.startswith(TERM_PREFIX)),
             "Your metrics": tuple(key for key in own if not key.startswith(TERM_PREFIX)),
         }

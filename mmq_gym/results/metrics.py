@@ -48,6 +48,10 @@ SCENARIO_METRICS = {
     "bits_per_joule": Metric("energy efficiency, Mbit/J", 1e6, 3),
     "asleep_share": Metric("cells asleep, %", 0.01, 1),
     "floor_term": Metric("floor term", 1, 3),
+    "handover_term": Metric("handover term", 1, 4),
+    "link_add_rate_hz": Metric("adds a UE a second", 1, 3),
+    "link_release_rate_hz": Metric("releases a UE a second", 1, 3),
+    "two_link_share": Metric("UEs with two links, %", 0.01, 1),
 }
 
 # These count a UE that has nothing to receive as badly served, so traffic makes them meaningless.
@@ -58,6 +62,7 @@ LESS_IS_BETTER = (
     *("load_difference", "outage_share", "handovers", "handover_rate_hz", "ping_pongs"),
     *("quota_shortfall", "floor_term", "link_failures", "power_w", "mean_delay_s", "p95_delay_s"),
     *("dropped_share", "unfinished_share", "packet_loss_share"),
+    *("handover_term", "link_add_rate_hz", "link_release_rate_hz"),
 )
 
 # These lie between 0 and 1, and so must their intervals.

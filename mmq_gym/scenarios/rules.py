@@ -47,6 +47,7 @@ def check_models(s: Any) -> None:
     _warn_of_carriers(s)
     for check in (_check_stations, _check_places, _check_dynamics, _check_traffic, _check_outages):
         check(s)
+    _check_second_links(s)
     _check_profile(s)
     _check_power(s)
     _warn_of_blinking(s)
@@ -181,6 +182,24 @@ def _check_traffic(s: Any) -> None:
             f"{count:,.0f} files or packets would arrive in a frame, against a limit of "
             f"{MAX_FILES_A_FRAME:,}; lower file_rate_hz or frame_s, or raise stream_packet_s",
             "file_rate_hz",
+        )
+
+
+def _check_second_links(s: Any) -> None:
+    if not s.dual_connectivity:
+        return
+    if not (s.has_traffic and s.load_coupling == "instant"):
+        found = f"load_coupling is {s.load_coupling!r}" if s.has_traffic else "buffers are full"
+        raise SettingError(
+            f'dual_connectivity needs queues and exact timing, but {found}; set traffic="ftp3" '
+            'and load_coupling="instant", or use the preset dual',
+            "dual_connectivity",
+        )
+    if not (s.num_mmw and s.num_muw):
+        raise SettingError(
+            "dual_connectivity needs stations in both bands; raise num_mmw and num_muw above 0, "
+            "or set dual_connectivity=False",
+            "dual_connectivity",
         )
 
 

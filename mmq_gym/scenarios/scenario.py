@@ -112,7 +112,7 @@ class Scenario(Settings):
 
     @property
     def free_handovers(self) -> bool:
-        return not (self.handover_interruption_s or self.band_switch_s)
+        return not (self.handover_interruption_s or self.band_switch_s or self.handover_cost)
 
     @property
     def calls_python(self) -> bool:

@@ -44,6 +44,7 @@ GROUPS = {
     "q_out_db": "Failures of links, under traffic, and of cells",
     "sleep_after_s": "Sleep and power, under traffic: one value for the band, or one per station",
     "preference": "Association",
+    "dual_connectivity": "Two links at once, under exact timing",
     "objective": "Reward",
 }
 
@@ -126,6 +127,18 @@ class _Decisions(Group):
     )
     ping_pong_s: NonNegative = setting(1.0, "a return within this time is a ping-pong", le=1e6)
 
+    dual_connectivity: bool = setting(False, "a UE may hold a second link, in the other band")
+    second_link_margin_db: float = setting(
+        3.0,
+        "with quotas, it does if that link's score is this near the first's",
+        ge=0,
+        le=200,
+    )
+    second_link_add_s: NonNegative = setting(0.03, "time until an added link carries data", le=1e6)
+    second_link_change_s: NonNegative = setting(
+        0.118, "time that a UE with two links loses on mmW when it changes that cell", le=1e6
+    )
+
     objective: (
         Literal["sum-rate", "proportional-fair", "required-rate", "delay"] | Callable[..., Any]
     ) = setting("sum-rate", '"sum-rate", "proportional-fair", "required-rate" or "delay"')
@@ -139,6 +152,9 @@ class _Decisions(Group):
     )
     energy_weight: NonNegative = setting(
         0.0, "cost of the network's power, as a share of its power at full load", le=1e6
+    )
+    handover_cost: NonNegative = setting(
+        0.0, "cost of one handover, add or release for each UE and second", le=1e6
     )
     outage_rate_bps: Positive = setting(1e6, "a UE below this rate is in outage")
 

@@ -107,6 +107,8 @@ def _rest(s: Any) -> Iterator[Switch]:
     yield "arrival_rate_hz", not full, "free places: mean_stay_s, or initial_ues below num_ues"
     yield "crowd_gather_radius_m", s.users is None, "UEs that are drawn, not listed"
     yield "band_switch_interruption_s", s.num_mmw and s.num_muw, "both bands"
+    second = "second_link_margin_db second_link_add_s second_link_change_s"
+    yield second, s.dual_connectivity, "dual_connectivity=True"
     yield "random_track_start", s.tracks is not None, "tracks"
     yield "required_rate_bps", s.objective == "required-rate", 'objective="required-rate"'
     yield "floor_rate_bps", s.floor_weight, "floor_weight above 0"

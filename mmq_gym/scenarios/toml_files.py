@@ -13,11 +13,11 @@ from mmq_gym.scenarios.setting_errors import SettingError
 from mmq_gym.scenarios.settings import GROUPS, Settings
 
 # Each version adds settings, and changes none, so older ones are read as they stand.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_FILE_BYTES = 4 * 2**20
 PRESETS = (
     *("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic", "munich"),
-    *("rush", "blind", "night"),
+    *("rush", "blind", "night", "dual"),
 )
 
 ScenarioLike = str | Path | Scenario

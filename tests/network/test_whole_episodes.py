@@ -20,7 +20,10 @@ PROFILE = [(0, 0.2), (0.7, 3), (0.9, 0), (1.2, 0), (1.5, 0.2)]
 CASES = {
     "rush": ("rush", HARSH),
     "blind": ("blind", HARSH | {"reported_cells": 2, "cell_outages": [(7, 0.4, 1.5)]}),
-    "night": ("night", HARSH | {"demand_profile": PROFILE, "sleep_after_s": 0.2}),
+    "night": (
+        "night",
+        HARSH | {"handover_cost": 0.1, "demand_profile": PROFILE, "sleep_after_s": 0.2},
+    ),
     "all at once": (
         "blind",
         HARSH

@@ -54,7 +54,7 @@ UE_COLUMNS = (
 )
 LINK_COLUMNS = (
     Column("exists", "1 if this place holds a station. Otherwise the other values are zero"),
-    Column("is_serving", "1 if that station serves the UE"),
+    Column("is_serving", "1 if that station serves the UE, and 0.5 if it is its second link"),
     Column("is_mmw", "1 for a mmW link"),
     Column("is_blocked", "1 if a person was in the way when it was last measured"),
     Column("los", "The estimated chance of line of sight, on a mmW link"),

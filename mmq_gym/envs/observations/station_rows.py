@@ -73,6 +73,12 @@ def on_log_scale(value: Lanes) -> Lanes:
 
 
 @inlined
+def serving_mark(net: Network, n: Lanes, ues: Lanes) -> Lanes:
+    """1 for a UE's first link, and a half for its second."""
+    return to_f32(net.serving[ues] == n) + to_f32(net.second[ues] == n) * to_f32(0.5)
+
+
+@inlined
 def fair_share(net: Network) -> float:
     return to_f32(max(net.clock.num_active, 1) / len(net.stations))
 
@@ -130,7 +136,7 @@ def _rank_candidates(net: Network, band: int, start: int, stop: int) -> None:
                 features[place, n], value = maximum(held, value), minimum(held, value)
     for n in range(start, stop):
         if leader[n] >= 0:
-            features[_SERVES_BEST, n] = net.serving[leader[n]] == n
+            features[_SERVES_BEST, n] = serving_mark(net, n, leader[n]) > 0
             elsewhere = to_f32(0)
             for other in range(start, stop):
                 elsewhere = maximum(
@@ -149,11 +155,12 @@ def _count_users(net: Network) -> None:
             muw_bps = on_muw * stations[max(muw, 0)].bandwidth_hz
             features[_FIRST_BY_EFFICIENCY, where(on_mmw >= on_muw, mmw, muw)] += one
             features[_FIRST_BY_RATE, where(mmw_bps >= muw_bps, mmw, muw)] += one
-        n = net.serving[m]
-        if n >= 0:
-            features[_LOAD, n] += one
-            features[_MEAN_SERVED, n] += net.efficiency[n, m]
-            features[_BEST_SERVED, n] = maximum(features[_BEST_SERVED, n], net.efficiency[n, m])
+        for n in (net.serving[m], net.second[m]):
+            if n >= 0:
+                efficiency = net.efficiency[n, m]
+                features[_LOAD, n] += one
+                features[_MEAN_SERVED, n] += efficiency
+                features[_BEST_SERVED, n] = maximum(features[_BEST_SERVED, n], efficiency)
 
 
 @routine
@@ -190,4 +197,4 @@ def write_ue_rows(net: Network) -> None:
         start = stations * (len(net.features) + 2 * m)
         for n in range(stations):
             net.observation[start + n] = levels[n, m]
-            net.observation[start + stations + n] = net.serving[m] == n
+            net.observation[start + stations + n] = serving_mark(net, n, m)

@@ -87,9 +87,15 @@ class TableLayout:
         }
 
 
-def places_of(candidates: Ints, stations: Ints) -> Ints:
+def places_of(candidates: Ints, stations: Ints, none: int = -2) -> Ints:
     """(..., M) the action that picks these stations from (..., M, K) candidates.
 
-    A UE whose station is not among its candidates stays.
+    A UE whose station is not among its candidates stays. A second half is for the second links,
+    in which `none` stands for no link.
     """
-    return (candidates == stations[..., None]).argmax(axis=-1)
+    ues, places = candidates.shape[-2:]
+    first = (candidates == stations[..., :ues, None]).argmax(axis=-1)
+    if stations.shape[-1] == ues:
+        return first
+    second = (candidates == stations[..., ues:, None]).argmax(axis=-1)
+    return np.concatenate([first, np.where(stations[..., ues:] == none, places, second)], axis=-1)

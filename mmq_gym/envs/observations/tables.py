@@ -9,7 +9,7 @@ import math
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, maximum, minimum, sqrt, to_f32, where
 from mmq_gym.envs.observations.columns import LINK_COLUMNS, STATION_COLUMNS, UE_COLUMNS
-from mmq_gym.envs.observations.station_rows import on_log_scale
+from mmq_gym.envs.observations.station_rows import on_log_scale, serving_mark
 from mmq_gym.network.decision.airtime import (
     UTILISATION_STEP,
     price_interference,
@@ -50,6 +50,7 @@ from mmq_gym.network.state import KNOWN, RATE, Network, frames_run, stage
 (EXISTS, IS_SERVING, IS_MMW, IS_BLOCKED, LOS, LINK_RATE, SINR_ROOT, AGE, INTERRUPTION, HEARD) = (
     range(len(LINK_COLUMNS))
 )
+_FOREMOST = 1e38  # a score above all others
 UE_WIDTH, LINK_WIDTH = len(UE_COLUMNS), len(LINK_COLUMNS)
 STATION_UNITS, UE_UNITS, LINK_UNITS = (
     tuple(float(column.unit) for column in table)
@@ -65,7 +66,10 @@ def link_row(column: int, place: int, places: int) -> int:
 
 @stage
 def find_candidates(net: Network) -> None:
-    """Place 0 is the serving station, or else the best. Each band's best others follow in order."""
+    """Place 0 is the serving station, or else the best. Each band's best others follow in order.
+
+    A second link comes first in its band.
+    """
     config, each = net.config, len(net.candidates) // 2
     for ues in blocks(0, len(net.active)):
         best, first, serving = all_lanes(0.0), all_lanes(-1), net.serving[ues]
@@ -76,7 +80,8 @@ def find_candidates(net: Network) -> None:
             first, best = where(score > best, n, first), maximum(score, best)
         own = net.candidates[0, ues] = where(serving >= 0, serving, first)
         for n in range(len(net.stations)):
-            net.score[n, ues] = where(own == n, 0.0, net.score[n, ues])
+            score = where(net.second[ues] == n, _FOREMOST, net.score[n, ues])
+            net.score[n, ues] = where(own == n, 0.0, score)
     for band in range(2):
         for ues in blocks(0, len(net.active)):
             score, station = all_lanes(math.inf), all_lanes(-1)
@@ -98,8 +103,9 @@ def tabulate_stations(net: Network) -> None:
         table[LAST_QUOTA, n], table[LAST_BIAS, n] = net.action[n], net.action[stations + n]
         table[BANDWIDTH, n], table[MAX_QUOTA, n] = station.bandwidth_hz, net.max_quota[n]
     for m in range(net.config.num_ues):
-        if net.serving[m] >= 0:
-            table[UES, net.serving[m]] += 1
+        for n in (net.serving[m], net.second[m]):
+            if n >= 0:
+                table[UES, n] += 1
     if net.config.has_traffic:
         _add_station_traffic(net)
     for column in range(BANDWIDTH, len(table)):
@@ -111,11 +117,11 @@ def tabulate_stations(net: Network) -> None:
 def _add_station_traffic(net: Network) -> None:
     table, price = net.features, net.station_floats
     for m in range(net.config.num_ues):
-        n = net.serving[m]
-        if n >= 0:
-            table[WAITING_UES, n] += net.backlog_bits[m] > 0
-            table[CELL_BACKLOG, n] += net.backlog_bits[m]
-            table[AIRTIME, n] += taken_airtime(net, m)
+        for n in (net.serving[m], net.second[m]):
+            if n >= 0:
+                table[WAITING_UES, n] += net.backlog_bits[m] > 0
+                table[CELL_BACKLOG, n] += net.backlog_bits[m]
+                table[AIRTIME, n] += taken_airtime(net, m)
     for n in range(len(net.stations)):
         station, price[n] = net.stations[n], slowdown(table[AIRTIME, n], 2.0)
         table[IS_ASLEEP, n], table[UTILISATION, n] = net.asleep[n], net.utilisation[n]
@@ -190,7 +196,7 @@ def _describe_link(net: Network, place: int, ues: Lanes) -> None:
         sinr *= where(blocked > 0, config.blockage_gain, 1.0)
     net.ue_features[link_row(LINK_WIDTH, place, len(net.candidates)), ues] = to_f32(station)
     _put(net, EXISTS, place, ues, all_lanes(1.0))
-    _put(net, IS_SERVING, place, ues, to_f32(net.serving[ues] == n))
+    _put(net, IS_SERVING, place, ues, serving_mark(net, n, ues))
     _put(net, IS_MMW, place, ues, to_f32(is_mmw))
     _put(net, IS_BLOCKED, place, ues, blocked)
     _put(net, LOS, place, ues, minimum(los, 1))
@@ -202,7 +208,7 @@ def _describe_link(net: Network, place: int, ues: Lanes) -> None:
 def _describe_move(net: Network, place: int, ues: Lanes) -> None:
     config, n, serving = net.config, maximum(net.candidates[place, ues], 0), net.serving[ues]
     lost_s = maximum((1 - time_kept(config, serving, n)) * config.frame_s, net.station_floats[n])
-    _put(net, INTERRUPTION, place, ues, where(serving == n, 0.0, to_f32(lost_s)))
+    _put(net, INTERRUPTION, place, ues, where(serving_mark(net, n, ues) > 0, 0.0, to_f32(lost_s)))
     heard = all_lanes(0.0)
     if config.has_traffic:
         disturbs = (serving >= 0) & (serving != n) & (net.ue_carrier[ues] == net.station_carrier[n])
@@ -219,7 +225,7 @@ def _frames_since_measured(net: Network, n: Lanes, ues: Lanes) -> Lanes:
     if config.periodic_reports:
         return to_f32(net.clock.frame - net.report_frame[n, ues])
     since_sweep = frames % config.sweep_frames if config.sweep_frames else frames
-    waits = (n < config.num_mmw) & (net.serving[ues] != n) & (config.estimator != KNOWN)
+    waits = (n < config.num_mmw) & (serving_mark(net, n, ues) == 0) & (config.estimator != KNOWN)
     return where(waits, to_f32(since_sweep), 0.0)
 
 

@@ -6,7 +6,7 @@ the two offer it the same rate, and falls as the square of their ratio.
 
 import math
 
-from mmq_gym.engine.compiled import routine
+from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import all_lanes, blocks, maximum, where
 from mmq_gym.envs.observations.station_rows import WIDTH, fair_share, on_log_scale
 from mmq_gym.network.decision.airtime import MOST_LOAD, price_interference, taken_airtime
@@ -64,8 +64,9 @@ def average_load(net: Network) -> None:
     for n in range(len(net.stations)):
         load[n] = net.utilisation[n] / 2
     for m in range(config.num_ues):
-        if net.serving[m] >= 0:
-            load[net.serving[m]] += taken_airtime(net, m) / 2
+        for n in (net.serving[m], net.second[m]):
+            if n >= 0:
+                load[n] += taken_airtime(net, m) / 2
     weight = max(1 - math.exp(-config.frame_s / _MEAN_LOAD_S), 1 / (frames_run(net) + 1))
     for n in range(len(net.stations)):
         net.mean_load[n] = (1 - weight) * net.mean_load[n] + weight * load[n]
@@ -102,19 +103,22 @@ def _measured_bps(net: Network, n: int, m: int) -> float:
 
 @routine
 def _add_up_ues(net: Network) -> None:
-    features, now_s = net.features, net.clock.frame * net.config.frame_s
     for m in range(net.config.num_ues):
-        n, queue = net.serving[m], net.queues[m]
-        if n >= 0:
-            features[_AIRTIME, n] += taken_airtime(net, m)
-        if n >= 0 and queue.head < queue.tail:
-            features[_WAITING, n] += 1
-            features[_BACKLOG, n] += net.backlog_bits[m] / _BACKLOG_UNIT_BITS
-            features[_BACKLOG_TIME, n] += (
-                net.backlog_bits[m] / _measured_bps(net, n, m) / _TIME_UNIT_S
-            )
-            wait = (now_s - queue.head_s) / _TIME_UNIT_S
-            features[_OLDEST_WAIT, n] = max(features[_OLDEST_WAIT, n], wait)
+        for n in (net.serving[m], net.second[m]):
+            if n >= 0:
+                _add_ue(net, n, m)
+
+
+@inlined
+def _add_ue(net: Network, n: int, m: int) -> None:
+    features, queue = net.features, net.queues[m]
+    features[_AIRTIME, n] += taken_airtime(net, m)
+    if queue.head < queue.tail:
+        features[_WAITING, n] += 1
+        features[_BACKLOG, n] += net.backlog_bits[m] / _BACKLOG_UNIT_BITS
+        features[_BACKLOG_TIME, n] += net.backlog_bits[m] / _measured_bps(net, n, m) / _TIME_UNIT_S
+        wait = (net.clock.frame * net.config.frame_s - queue.head_s) / _TIME_UNIT_S
+        features[_OLDEST_WAIT, n] = max(features[_OLDEST_WAIT, n], wait)
 
 
 @routine

@@ -51,7 +51,7 @@ class AgentView:
         return {name: np.concatenate([own[name] for own in each]) for name in each[0]}, size
 
     def act(self, choices: Array, networks: int) -> Array:
-        if self.direct:
+        if not self.action_space.shape:
             return choices.reshape(networks, -1)
         return choices.reshape(networks, -1, 2).swapaxes(1, 2).reshape(networks, -1)
 

@@ -60,6 +60,8 @@ _OWN, _OF_LINK, _OF_STATION = (len(inputs) for inputs in _INPUTS.values())
 _SOURCES = np.array([COLUMNS[table].index(name) for table in _INPUTS for name in _INPUTS[table]])
 _USUAL, _SPREADS = np.array([v for t in _INPUTS.values() for v in t.values()], np.float32).T.copy()
 _RATE, _SINCE = COLUMNS["links"].index("rate_bps"), COLUMNS["ues"].index("since_handover_s")
+_SERVING, _IS_MMW = (COLUMNS["links"].index(name) for name in ("is_serving", "is_mmw"))
+_USUAL_CHOICES = len(CHOICES)
 # On the tables' scale, this is a factor of two.
 _DOUBLING = 1 / 8
 
@@ -85,25 +87,61 @@ class UserView:
         return batched_tables(observation, _WAY_OUT)
 
     def see(self, observations: Mapping[str, Array]) -> tuple[Floats, Any]:
+        return self._see(observations, len(CHOICES))
+
+    def _see(self, observations: Mapping[str, Array], choices: int) -> tuple[Floats, Any]:
         stations, ues, links = (
             np.array(observations[name], np.float32, order="C")
             for name in ("stations", "ues", "links")
         )
         cells = np.array(observations["candidates"], np.int64, order="C")
         inputs = np.empty((*cells.shape[:2], len(self.columns)), np.float32)
-        places = np.empty((*cells.shape[:2], len(CHOICES)), np.int64)
+        places = np.empty((*cells.shape[:2], choices), np.int64)
         _describe(stations, ues, links, cells, places, inputs)
         return inputs.reshape(-1, len(self.columns)), (places, cells, ues, stations.shape[1])
 
     def act(self, choices: Array, seen: Any) -> Ints:
         places, cells, ues, stations = seen
         shape = places.shape[:2]
-        choices = direct_actions(choices, (shape[0] * shape[1],), len(CHOICES), "link")
+        choices = direct_actions(choices, (shape[0] * shape[1],), places.shape[2], "link")
         wanted = np.take_along_axis(places, choices.astype(np.int64).reshape(*shape, 1), 2)[..., 0]
         newcomers = max(round(shape[1] / stations / UES_A_NEWCOMER), 1)
         granted = np.zeros(shape, np.int64)
         _admit(wanted.copy(), cells, ues, newcomers, np.empty(stations, np.int64), granted)
         return granted
+
+
+class TwoLinkView(UserView):
+    """Under dual connectivity, a UE has one more choice: to add a second link, or release it.
+
+    It sees that link as it sees its other choices. Without one, it sees the other band's fastest.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        each = (name.removeprefix("own_") for name in self.columns if name.startswith("own_"))
+        self.columns = (*self.columns, *(f"other_band_{name}" for name in each), "has_two_links")
+        self.observation_space = spaces.Box(-INPUT_LIMIT, INPUT_LIMIT, (len(self.columns),))
+        self.action_space = spaces.Discrete(len(CHOICES) + 1)
+
+    def check(self, scenario: Scenario) -> None:
+        if not scenario.dual_connectivity:
+            raise InputError("this policy picks second links; play it with dual_connectivity=True")
+
+    def see(self, observations: Mapping[str, Array]) -> tuple[Floats, Any]:
+        inputs, seen = self._see(observations, len(CHOICES) + 1)
+        has_two = (observations["links"][..., _SERVING] == 0.5).any(axis=-1)
+        inputs[:, -1] = has_two.ravel()
+        return inputs, (seen, has_two)
+
+    def act(self, choices: Array, seen: Any) -> Ints:
+        (places, cells, *rest), has_two = seen
+        toggles = np.reshape(choices, has_two.shape) == len(CHOICES)
+        places[has_two, -1] = 0  # a release asks no station for room
+        granted = super().act(choices, (places, cells, *rest))
+        adds, keeps = toggles & (granted > 0), has_two & ~toggles
+        second = np.select([adds, keeps], [granted, 0], cells.shape[2])
+        return np.hstack([granted * ~toggles, second])
 
 
 def batched_tables(observation: Any, way_out: str) -> tuple[dict[str, Array], bool]:
@@ -135,7 +173,12 @@ def _describe(
     for index in range(len(cells)):
         for m in range(cells.shape[1]):
             own, seen, chosen = links[index, m], inputs[index, m], places[index, m]
-            _find_fastest(own, cells[index, m], chosen)
+            _find_fastest(own, cells[index, m], chosen[:_USUAL_CHOICES])
+            if len(chosen) > _USUAL_CHOICES:
+                other = 1 + (
+                    len(own) // 2 if own[0, _IS_MMW] else 0
+                )  # the other band's first place
+                chosen[_USUAL_CHOICES] = other if cells[index, m, other] >= 0 else 0
             at = _put(ues[index, m], 0, _OWN, seen, 0)
             for place in chosen:
                 station = stations[index, max(cells[index, m, place], 0)]

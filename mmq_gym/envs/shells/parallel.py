@@ -175,6 +175,7 @@ class UserParallelEnv(_Game):
 
     Action:
         Discrete(K): a place among the UE's candidates. 0 stays, and so does an empty place.
+        Under dual connectivity it is MultiDiscrete([K, K + 1]), with the second link's place.
 
     Observation:
         A Dict: "ue" is its row of the UEs, "links" (K, ·) its links, "stations" (K, ·) the rows of
@@ -210,7 +211,12 @@ class UserParallelEnv(_Game):
             stations=_table(env, "stations", places),
             action_mask=spaces.MultiBinary(places),
         )
-        super().__init__(env, [f"ue_{m}" for m in range(ues)], seen, spaces.Discrete(places), pay)
+        action: Any = spaces.Discrete(places)
+        if env.scenario.dual_connectivity:
+            action = spaces.MultiDiscrete([places, places + 1])
+            self._action_words = "[first link's place, second link's place]"
+            self._own_info = self._own_info | {"second_link": "second_link"}
+        super().__init__(env, [f"ue_{m}" for m in range(ues)], seen, action, pay)
 
 
 def _paying(

@@ -22,7 +22,7 @@ from mmq_gym.envs.shared.pay import (
 from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.shared.recipes import ppo_settings, recipe_for
 from mmq_gym.envs.shared.stations import ACTION_LIMIT, StationView
-from mmq_gym.envs.shared.users import UserView
+from mmq_gym.envs.shared.users import TwoLinkView, UserView
 from mmq_gym.envs.shells.base import FixedError, Shell
 from mmq_gym.envs.shells.conventions import warn_of_options
 from mmq_gym.envs.shells.sb3 import BatchVecEnv
@@ -53,7 +53,9 @@ class SharedVecEnv(Shell, BatchVecEnv):
             raise InputError(f"each station or UE is an env here; for {name}, give networks")
         world = load_scenario(self._usual_scenario if scenario is None else scenario, **settings)
         _require_a_choice(world)
-        self.view = UserView() if self.direct else StationView(world)
+        self.view = StationView(world)
+        if self.direct:
+            self.view = TwoLinkView() if world.dual_connectivity else UserView()
         self._members = world.num_ues if self.direct else world.num_stations
         self._recipe = recipe = recipe_for(world, self.direct)
         self.pay = usual_pay(world, self.direct) if pay is None else pay
@@ -244,6 +246,7 @@ class UserVecEnv(SharedVecEnv):
         Discrete(4): stay, or move to the fastest, second or third fastest other link. In a
         frame, a station takes one newcomer for each five UEs of the fair share, and at least one.
         Those who have gone longest without a handover come first, and the others stay.
+        Under dual connectivity, a fifth choice adds a second link, or releases it.
 
     Observation:
         Box(-4, 4): the scaled numbers that `columns` names. They describe the UE, and for each

@@ -147,6 +147,7 @@ class DirectEnv(AssociationEnv):
 
     Action:
         MultiDiscrete([N] * M): a station for each UE. Entries for inactive UEs are ignored.
+        Under dual connectivity, M more follow for the second links, in which N is none.
 
     Observation:
         The station rows of `AssociationEnv`, then a row for each UE: N efficiencies, and a
@@ -172,7 +173,8 @@ class UsersEnv(DirectEnv):
 
     Action:
         MultiDiscrete([K] * M): a place for each UE. 0 stays, and so does an empty place.
-        `action_masks()` marks the places that hold a station.
+        `action_masks()` marks the places that hold a station. Under dual connectivity, M more
+        follow for the second links, in which 0 keeps that link and K is none.
 
     Observation:
         A Dict, made from measurements alone. `columns` names the last axis of each table, and
@@ -220,5 +222,6 @@ def emptied(info: dict[str, Any]) -> dict[str, Any]:
         key: np.zeros_like(value) if isinstance(value, np.ndarray) else type(value)()
         for key, value in info.items()
     }
-    empty["association"] -= 1
+    for key in empty.keys() & {"association", "second_link"}:
+        empty[key] -= 1
     return empty

@@ -93,7 +93,9 @@ class Wrapped:
         if simulator := getattr(inner, "simulator", None):
             return bool(simulator.direct)
         space = getattr(self.model, "action_space", None)
-        return isinstance(space, spaces.MultiDiscrete) and space.shape == (scenario.num_ues,)
+        return isinstance(space, spaces.MultiDiscrete) and space.shape == (
+            scenario.num_ues * (1 + scenario.dual_connectivity),
+        )
 
 
 def env_arguments(

@@ -31,9 +31,12 @@ def taken(airtime: Lanes) -> Lanes:
 
 @routine
 def taken_airtime(net: Network, m: int) -> float:
-    """That, for a served UE on its serving cell."""
-    n = net.serving[m]
-    return taken(net.demand_bps[m] / (net.efficiency[n, m] * net.stations[n].bandwidth_hz + 1))
+    """That, for a served UE on its serving cell. With two links, it takes this much of both."""
+    n, second = net.serving[m], net.second[m]
+    rate_bps = net.efficiency[n, m] * net.stations[n].bandwidth_hz + 1
+    if second >= 0:
+        rate_bps += net.efficiency[second, m] * net.stations[second].bandwidth_hz
+    return taken(net.demand_bps[m] / rate_bps)
 
 
 @inlined
@@ -46,11 +49,20 @@ def slowdown(load: float, alpha: float) -> float:
 @routine
 def price_interference(net: Network, price: Floats, cost: Floats) -> None:
     """Set `cost` to what a unit of each cell's airtime costs the other cells, at their prices."""
+    for n in range(len(net.stations)):
+        cost[n] = 0
+    if net.config.dual_connectivity:
+        _price_links(net, net.second, price, cost)
+    _price_links(net, net.serving, price, cost)
+
+
+@routine
+def _price_links(net: Network, cells: Ints, price: Floats, cost: Floats) -> None:
     for m in range(len(net.harm)):
-        n, net.harm[m] = net.serving[m], 0
+        n, net.harm[m] = cells[m], 0
         if n >= 0:
             net.harm[m] = price[n] * taken_airtime(net, m) / (1 + net.efficiency[n, m])
-    blame_interferers(net, net.serving, cost)
+    blame_interferers(net, cells, cost)
 
 
 @inlined
@@ -65,8 +77,8 @@ def blame_interferers(net: Network, cells: Ints, blame: Floats) -> None:
     """Share out each UE's `harm` among the cells that disturb it while the UEs use `cells`.
 
     When its interference and noise grow by 1%, a UE's airtime grows by about 1% / (1 + efficiency).
-    So `harm` is the cost of its airtime over (1 + efficiency), and a cell's `blame` is the sum of
-    harm × the relative growth that a unit of that cell's utilisation causes.
+    So `harm` is the cost of its airtime over (1 + efficiency), and a cell's `blame` gains the sum
+    of harm × the relative growth that a unit of that cell's utilisation causes.
     """
     for m in range(len(cells)):
         net.ue_carrier[m] = net.station_carrier[cells[m]] if cells[m] >= 0 else -1
@@ -80,4 +92,4 @@ def blame_interferers(net: Network, cells: Ints, blame: Floats) -> None:
         for ues in blocks(0, net.config.num_ues):
             inr = heard_inr(net, cells, n, ues)
             total += net.harm[ues] * inr / (net.disturbance[ues] + UTILISATION_STEP * inr)
-        blame[n] = lane_sum(total)
+        blame[n] += lane_sum(total)

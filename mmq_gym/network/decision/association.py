@@ -2,7 +2,7 @@
 
 from mmq_gym.common.arrays import Bools
 from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.lanes import all_lanes, blocks, maximum, where
+from mmq_gym.engine.lanes import all_lanes, blocks, maximum, to_i32, where
 from mmq_gym.matching.quota_matching import best_with_room, master_list, pick_in_turn
 from mmq_gym.network.state import Network, stage
 
@@ -92,3 +92,45 @@ def assign(net: Network) -> None:
             if net.metric[n, m] > 0:
                 chosen[m] = n
                 loads[n] += 1
+
+
+@stage
+def match_second_links(net: Network) -> None:
+    """After MMQ: a UE's best station of the other band, if its score is within the margin."""
+    config = net.config
+    for ues in blocks(0, len(net.active)):
+        chosen, best, first = net.chosen[ues], all_lanes(0.0), all_lanes(-1)
+        for n in range(len(net.stations)):
+            score = net.score[n, ues] * where(net.second[ues] == n, config.hysteresis_gain, 1.0)
+            score = where((chosen < config.num_mmw) == (n < config.num_mmw), 0.0, score)
+            first, best = where(score > best, n, first), maximum(score, best)
+        is_near = best * config.second_link_gain >= net.score[maximum(chosen, 0), ues]
+        net.chosen_second[ues] = where(is_near & (chosen >= 0), first, -1)
+    _admit_second_links(net)
+
+
+@stage
+def assign_second_links(net: Network) -> None:
+    """After `assign`. Naming the first link's own band keeps what the UE has in the other."""
+    num_mmw, places = net.config.num_mmw, len(net.candidates)
+    for m in range(net.config.num_ues):
+        asked, first, n = net.asked_second[m], net.chosen[m], -1
+        if first >= 0 and asked < (places or len(net.stations)):
+            named = net.candidates[asked, m] if places else asked
+            for station in (net.serving[m], net.second[m], to_i32(named)):
+                if station >= 0 and (station < num_mmw) != (first < num_mmw):
+                    n = station
+        net.chosen_second[m] = n if n >= 0 and net.metric[n, m] > 0 else -1
+    _admit_second_links(net)
+
+
+@routine
+def _admit_second_links(net: Network) -> None:
+    """They get the room that the first links leave, and those that exist already come first."""
+    for is_new in (False, True):
+        for m in range(net.config.num_ues):
+            n = net.chosen_second[m]
+            if n >= 0 and is_new == (n != net.second[m] and n != net.serving[m]):
+                has_room = net.chosen_loads[n] < net.max_quota[n]
+                net.chosen_loads[n] += has_room
+                net.chosen_second[m] = n if has_room else -1

@@ -16,6 +16,7 @@ from mmq_gym.engine.vector_math import LOG2_PER_DB, exp2, log2
 from mmq_gym.network.radio.geometry import changed_ues
 from mmq_gym.network.radio.link_rates import SHANNON, efficiency, shannon
 from mmq_gym.network.radio.reception import add_interference, mean_over_states
+from mmq_gym.network.service.second_links import LOS_SHARE
 from mmq_gym.network.state import (
     AS_PRINTED,
     ERRORS,
@@ -115,11 +116,13 @@ def learn_serving_links(net: Network) -> None:
     for n in range(config.num_mmw):
         for ues in blocks(0, config.num_ues):
             served, estimate = net.chosen[ues] == n, net.ue_los_estimate[n, ues]
+            share = net.link_los_share[ues]
+            if config.dual_connectivity:
+                share = where(served, share, net.second_radio[LOS_SHARE, ues])
+                served |= net.chosen_second[ues] == n
             faded = (1 - weight) * estimate
             unserved = faded if config.estimator == AS_PRINTED else estimate
-            net.ue_los_estimate[n, ues] = where(
-                served, faded + weight * net.link_los_share[ues], unserved
-            )
+            net.ue_los_estimate[n, ues] = where(served, faded + weight * share, unserved)
             if config.blockage:
                 blocked, seen = net.blocked[n, ues], net.ue_blocked[n, ues]
                 net.ue_blocked[n, ues] = (served & blocked) | (~served & seen)

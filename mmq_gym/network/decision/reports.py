@@ -1,7 +1,7 @@
 """Periodic reports: the part of the UEs' measurements that reaches the network, and when.
 
 A report names a UE's strongest few cells, and the network forgets the others that it covers. The
-serving link is known in every frame. Interference is worked out from the reported links alone, so
+serving links are known in every frame. Interference is worked out from the reported links alone, so
 nothing that a policy sees depends on a link that was not reported.
 """
 
@@ -72,6 +72,9 @@ def _measure_due_links(net: Network, band: int) -> None:
     start, stop = band_stations(net, band)
     for ues in blocks(0, net.config.num_ues):
         serving = net.serving[ues]
+        # The link that the UE has in this band, if it has one.
+        second = net.second[ues]
+        serving = where((second >= start) & (second < stop), second, serving)
         carrier = net.cell_values[maximum(serving, 0)]
         own, other = _is_due(net, band, _OWN_CARRIER, ues), _is_due(net, band, _OTHER_CARRIER, ues)
         for n in range(start, stop):
@@ -101,7 +104,7 @@ def _tell_network(net: Network, band: int) -> None:
     for n in range(start, stop):
         station = net.stations[n]
         for ues in blocks(0, net.config.num_ues):
-            named = (net.score[n, ues] > 0) | (net.serving[ues] == n)
+            named = (net.score[n, ues] > 0) | (net.serving[ues] == n) | (net.second[ues] == n)
             kept = where(net.score[n, ues] < 0, 1.0, 0.0)
             inr = _mean_snr(net, n, ues) * (net.station_carrier[n] >= 0)
             if station.antenna == BEAMS:

@@ -30,6 +30,9 @@ def sleep_and_wake(net: Network) -> None:
         if net.chosen[m] >= 0:
             queue = net.queues[m]
             queue.silent_until_s = max(queue.silent_until_s, net.awake_from_s[net.chosen[m]])
+        second = net.chosen_second[m]
+        if second >= 0:
+            net.second_silent_s[m] = max(net.second_silent_s[m], net.awake_from_s[second])
 
 
 @inlined

@@ -3,8 +3,11 @@
 A cell is *on* while one of its UEs has data and is not interrupted, and interferes just then. So a
 rate holds only until the next event: a file's end, or a timer as in scheduling.py.
 
-At any instant, few UEs are waiting. Each of those holds a *slot*, and the slots are kept packed, so
-that an event costs a few blocks of lanes and not a pass over all UEs.
+At any instant, few links are waiting. Each of those holds a *slot*, and the slots are kept packed,
+so that an event costs a few blocks of lanes and not a pass over all UEs.
+
+A link has its UE's number. Under dual connectivity, the µW links are numbered after all the mmW
+ones. The two slots of a UE then hold the same bits, and each loses what both send.
 """
 
 import math
@@ -21,16 +24,19 @@ from mmq_gym.engine.lanes import (
     maximum,
     to_f32,
     to_f64,
+    to_i32,
     where,
 )
 from mmq_gym.network.radio.link_rates import efficiency
 from mmq_gym.network.radio.reception import mean_over_states
 from mmq_gym.network.service.coupling import find_interferers
 from mmq_gym.network.service.queues import drop_file, finish_file, lifetime_s, readiness, send_until
+from mmq_gym.network.service.second_links import LOS_SHARE, LOS_SNR, NLOS_SNR, look_up_second_links
 from mmq_gym.network.state import SLOT_ROWS, Network, stage
 
-# The rows of `slot_links`. The last two are the rate with the cell to itself, and as shared.
-_LOS_SNR, _NLOS_SNR, _LOS_SHARE, _BANDWIDTH_HZ, _ALONE_BPS, _RATE_BPS = range(SLOT_ROWS)
+# The rows of `slot_links`, after those of `second_radio`. The last three are the link's rate with
+# the cell to itself, its rate as shared, and the rate of all the UE's links.
+_BANDWIDTH_HZ, _ALONE_BPS, _SHARED_BPS, _RATE_BPS = range(LOS_SHARE + 1, SLOT_ROWS)
 # The rows of `cell_counts`: a cell's slots, and those of them whose link carries something now.
 _WAITING, _SHARING = range(2)
 # Keeps rate / bits left finite for a file that rounding has already ended.
@@ -57,31 +63,53 @@ def serve_all_cells(net: Network) -> None:
         if now_s == end_s:
             break
         if now_s == finish_s:
-            m = net.slot_ue[first]
+            m = _ue_of(net, first)
             send_until(net, m, 0.0)
             finish_file(net, m, now_s, end_s)
-        elif now_s >= net.queues[m].head_s + lifetime_s(config, net.queues[m]):
-            if net.slot_of_ue[m] >= 0:
-                send_until(net, m, net.slot_left_bits[net.slot_of_ue[m]])
-            drop_file(net, m, net.traffic, now_s, end_s)
+        else:
+            slot = max(net.slot_of_link[m], net.slot_of_link[m + _muw_start(net)])
+            if slot >= 0:
+                send_until(net, m, net.slot_left_bits[slot])
+            if now_s >= net.queues[m].head_s + lifetime_s(config, net.queues[m]):
+                drop_file(net, m, net.traffic, now_s, end_s)
         slots = _schedule(net, m, slots, now_s, end_s)
     for slot in range(slots):
-        send_until(net, net.slot_ue[slot], net.slot_left_bits[slot])
+        send_until(net, _ue_of(net, slot), net.slot_left_bits[slot])
     for n in range(len(net.stations)):
         net.utilisation[n] = min(net.station_floats[n] / config.frame_s, 1.0)
+
+
+@inlined
+def _muw_start(net: Network) -> int:
+    return len(net.active) * net.config.dual_connectivity
+
+
+@inlined
+def _links_start(net: Network, n: int) -> int:
+    """The number of the link between cell `n` and UE 0."""
+    return _muw_start(net) if n >= net.config.num_mmw else 0
+
+
+@inlined
+def _ue_of(net: Network, slot: int) -> int:
+    return net.slot_link[slot] - _links_start(net, net.slot_cell[slot])
 
 
 @routine
 def _start_silent(net: Network) -> None:
     """No cell is on, and no slot is held. `station_floats` will sum each cell's sending time."""
     find_interferers(net)
+    if net.config.dual_connectivity:
+        look_up_second_links(net)
     clear_times(net.timer_times, net.timer_tree, net.config.num_ues)
     for ues in blocks(0, net.config.num_ues):
-        net.rate_bps[ues] = net.heard_inr[ues] = net.slot_left_bits[ues] = 0.0
-        net.slot_of_ue[ues] = -1
-        net.slot_ue[ues] = net.slot_cell[ues] = 0
+        net.rate_bps[ues] = net.heard_inr[0, ues] = net.heard_inr[1, ues] = 0.0
+    for links in blocks(0, _muw_start(net) + net.config.num_ues):
+        net.slot_left_bits[links] = 0.0
+        net.slot_of_link[links] = -1
+        net.slot_link[links] = net.slot_cell[links] = 0
         for row in range(SLOT_ROWS):
-            net.slot_links[row, ues] = 0.0
+            net.slot_links[row, links] = 0.0
     for cells in blocks(0, len(net.stations)):
         net.cell_counts[_WAITING, cells] = net.cell_counts[_SHARING, cells] = 0
         net.station_floats[cells] = 0.0
@@ -90,15 +118,28 @@ def _start_silent(net: Network) -> None:
 @inlined
 def _first_to_finish(net: Network, slots: int) -> int:
     """Share out each cell's time. Returns the slot whose file would end first, or -1 for none."""
-    most, places = all_lanes(0.0), all_lanes(0)
+    most, places, start = all_lanes(0.0), all_lanes(0), to_i32(_muw_start(net))
+    for block in blocks(0, slots if start else 0):
+        net.slot_links[_SHARED_BPS, block] = _shared_bps(net, block)
     for block in blocks(0, slots):
-        sharing = maximum(net.cell_counts[_SHARING, net.slot_cell[block]], 1)
-        rate_bps = net.slot_links[_ALONE_BPS, block] / to_f32(sharing)
+        if start:
+            link, rate_bps = net.slot_link[block], net.slot_links[_SHARED_BPS, block]
+            other = net.slot_of_link[where(link < start, link + start, link - start)]
+            other_bps = net.slot_links[_SHARED_BPS, maximum(other, 0)]
+            rate_bps += where((other >= 0) & (block < slots), other_bps, 0.0)
+        else:
+            rate_bps = _shared_bps(net, block)
         net.slot_links[_RATE_BPS, block] = rate_bps
         haste = rate_bps / maximum(to_f32(net.slot_left_bits[block]), _LEAST_BITS)
         places, most = where(haste > most, block, places), maximum(haste, most)
     top = highest_lane(most)
     return int(highest_lane(where(most == top, to_f32(places), 0.0))) if top > 0 else -1
+
+
+@inlined
+def _shared_bps(net: Network, block: Lanes) -> Lanes:
+    sharing = maximum(net.cell_counts[_SHARING, net.slot_cell[block]], 1)
+    return net.slot_links[_ALONE_BPS, block] / to_f32(sharing)
 
 
 @inlined
@@ -112,31 +153,48 @@ def _send(net: Network, slots: int, time_s: float) -> None:
 
 @routine
 def _schedule(net: Network, m: int, slots: int, now_s: float, end_s: float) -> int:
-    """Set a UE's timer, and give it a slot or take that away. Returns the number of slots."""
-    queue = net.queues[m]
-    is_ready, timer_s = readiness(net.config, queue, now_s)
+    """Set a UE's timer, and give its links slots or take those away. Returns the slots in use."""
+    config, queue = net.config, net.queues[m]
+    is_ready, timer_s = readiness(config, queue, queue.silent_until_s, now_s)
+    slots = _seat(net, m, net.chosen[m], is_ready and net.chosen[m] >= 0, slots)
+    if net.chosen_second[m] >= 0:
+        is_ready, second_s = readiness(config, queue, net.second_silent_s[m], now_s)
+        slots, timer_s = (
+            _seat(net, m, net.chosen_second[m], is_ready, slots),
+            min(timer_s, second_s),
+        )
     if min(timer_s, net.timer_times[m]) < end_s:
-        set_time(net.timer_times, net.timer_tree, net.config.num_ues, m, timer_s)
-    waits, had_slot = is_ready and net.chosen[m] >= 0, net.slot_of_ue[m] >= 0
+        set_time(net.timer_times, net.timer_tree, config.num_ues, m, timer_s)
+    return slots
+
+
+@inlined
+def _seat(net: Network, m: int, n: int, waits: bool, slots: int) -> int:
+    link = m + _links_start(net, n)
+    had_slot = net.slot_of_link[link] >= 0
     if waits and not had_slot:
-        _join(net, m, slots)
+        _join(net, m, n, slots)
     if waits:
-        net.slot_left_bits[net.slot_of_ue[m]] = queue.left_bits
+        net.slot_left_bits[net.slot_of_link[link]] = net.queues[m].left_bits
     elif had_slot:
-        _leave(net, m, slots - 1)
+        _leave(net, link, n, slots - 1)
     return slots + int(waits) - int(had_slot)
 
 
 @inlined
-def _join(net: Network, m: int, slot: int) -> None:
-    n, links = net.chosen[m], net.slot_links
+def _join(net: Network, m: int, n: int, slot: int) -> None:
+    link, links = m + _links_start(net, n), net.slot_links
     net.cell_counts[_WAITING, n] += 1
     if net.cell_counts[_WAITING, n] == 1:
         _switch(net, n, 1.0, slot)
-    net.slot_of_ue[m], net.slot_ue[slot], net.slot_cell[slot] = slot, m, n
-    links[_LOS_SNR, slot] = net.link_los_sinr[m] * net.disturbance[m]
-    links[_NLOS_SNR, slot] = net.link_nlos_sinr[m] * net.disturbance[m]
-    links[_LOS_SHARE, slot] = net.link_los_share[m]
+    net.slot_of_link[link], net.slot_link[slot], net.slot_cell[slot] = slot, link, n
+    if n == net.chosen[m]:
+        links[LOS_SNR, slot] = net.link_los_sinr[m] * net.disturbance[m]
+        links[NLOS_SNR, slot] = net.link_nlos_sinr[m] * net.disturbance[m]
+        links[LOS_SHARE, slot] = net.link_los_share[m]
+    else:
+        for row in (LOS_SNR, NLOS_SNR, LOS_SHARE):
+            links[row, slot] = net.second_radio[row, m]
     links[_BANDWIDTH_HZ, slot] = net.stations[n].bandwidth_hz
     for block in blocks(slot - slot % LANES, slot + 1):
         links[_ALONE_BPS, block] = _alone_bps(net, block)
@@ -144,18 +202,18 @@ def _join(net: Network, m: int, slot: int) -> None:
 
 
 @inlined
-def _leave(net: Network, m: int, last: int) -> None:
-    """The last slot's UE moves into the gap. An empty slot has no bandwidth, and so no rate."""
-    n, slot, links = net.chosen[m], net.slot_of_ue[m], net.slot_links
+def _leave(net: Network, link: int, n: int, last: int) -> None:
+    """The last slot's link moves into the gap. An empty slot has no bandwidth, and so no rate."""
+    slot, links = net.slot_of_link[link], net.slot_links
     net.cell_counts[_WAITING, n] -= 1
     net.cell_counts[_SHARING, n] -= links[_ALONE_BPS, slot] > 0
-    net.slot_ue[slot], net.slot_cell[slot] = net.slot_ue[last], net.slot_cell[last]
+    net.slot_link[slot], net.slot_cell[slot] = net.slot_link[last], net.slot_cell[last]
     net.slot_left_bits[slot] = net.slot_left_bits[last]
     for row in range(SLOT_ROWS):
         links[row, slot] = links[row, last]
     links[_BANDWIDTH_HZ, last] = links[_ALONE_BPS, last] = 0.0
-    net.slot_of_ue[net.slot_ue[slot]] = slot
-    net.slot_of_ue[m] = -1
+    net.slot_of_link[net.slot_link[slot]] = slot
+    net.slot_of_link[link] = -1
     if net.cell_counts[_WAITING, n] == 0:
         _switch(net, n, -1.0, last)
 
@@ -165,8 +223,9 @@ def _switch(net: Network, n: int, sign: float, slots: int) -> None:
     """Turn a cell on (1) or off (-1). In float64, a loud cell leaves no trace in the sums."""
     if net.station_carrier[n] < 0:
         return
+    band = int(_links_start(net, n) > 0)
     for ues in blocks(0, net.config.num_ues):
-        net.heard_inr[ues] += to_f64(net.score[n, ues]) * sign
+        net.heard_inr[band, ues] += to_f64(net.score[n, ues]) * sign
     cut_or_back = 0
     for block in blocks(0, slots):
         alone_bps = _alone_bps(net, block)
@@ -184,8 +243,10 @@ def _switch(net: Network, n: int, sign: float, slots: int) -> None:
 def _alone_bps(net: Network, block: Lanes) -> Lanes:
     """SINR = SNR / (1 + Σ INR of the cells that are on)."""
     links, link_rate = net.slot_links, net.config.link_rate
-    disturbance = 1 + maximum(to_f32(net.heard_inr[net.slot_ue[block]]), 0.0)
-    share, los, nlos = links[_LOS_SHARE, block], links[_LOS_SNR, block], links[_NLOS_SNR, block]
+    link, places = net.slot_link[block], to_i32(len(net.active))
+    heard_inr = net.heard_inr[to_i32(link >= places), where(link >= places, link - places, link)]
+    disturbance = 1 + maximum(to_f32(heard_inr), 0.0)
+    share, los, nlos = links[LOS_SHARE, block], links[LOS_SNR, block], links[NLOS_SNR, block]
     bits = efficiency(link_rate, where(share > 0, los, nlos) / disturbance)
     has_both_states = (share > 0) & (share < 1)
     if count_lanes(has_both_states):

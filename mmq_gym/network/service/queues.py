@@ -44,9 +44,9 @@ def lifetime_s(config: Any, queue: Any) -> float:
 
 
 @inlined
-def readiness(config: Any, queue: Any, now_s: float) -> tuple[bool, float]:
-    """Whether a UE could be sent to now, and when it next becomes ready or loses a file."""
-    ready_s = max(queue.head_s, queue.silent_until_s)
+def readiness(config: Any, queue: Any, silent_until_s: float, now_s: float) -> tuple[bool, float]:
+    """Whether a link could be sent on now, and when it next becomes ready or loses a file."""
+    ready_s = max(queue.head_s, silent_until_s)
     expiry_s = max(queue.head_s + lifetime_s(config, queue), now_s)
     return ready_s <= now_s, min(ready_s, expiry_s) if ready_s > now_s else expiry_s
 

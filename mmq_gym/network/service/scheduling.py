@@ -47,7 +47,10 @@ def review_service(net: Network) -> None:
     for n in range(len(net.stations)):
         net.mean_utilisation[n] += weight * (net.utilisation[n] - net.mean_utilisation[n])
     for m in range(config.num_ues):
-        starved += net.active[m] and _alone_bps(net, m) < config.outage_rate_bps
+        rate_bps, second = _alone_bps(net, m), net.chosen_second[m]
+        if second >= 0:
+            rate_bps += net.stations[second].bandwidth_hz * net.second_efficiency[m]
+        starved += net.active[m] and rate_bps < config.outage_rate_bps
     net.outcome.outage_share = starved / max(net.clock.num_active, 1)
 
 
@@ -96,7 +99,7 @@ def _serve_cell(net: Network, ues: Ints, end_s: float) -> float:
 def _schedule(net: Network, ues: Ints, slot: int, now_s: float, service_s: float) -> bool:
     """Enter a UE's next events in both trees. Returns whether it is being sent to."""
     queue, rate_bps = net.queues[ues[slot]], _alone_bps(net, ues[slot])
-    is_ready, timer_s = readiness(net.config, queue, now_s)
+    is_ready, timer_s = readiness(net.config, queue, queue.silent_until_s, now_s)
     sends = is_ready and rate_bps > 0
     end = service_s + queue.left_bits / rate_bps if sends else math.inf
     set_time(net.finish_times, net.finish_tree, len(ues), slot, end)

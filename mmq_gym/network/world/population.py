@@ -37,8 +37,8 @@ def begin_episode(net: Network) -> None:
         net.action[n] = net.action[len(net.stations) + n] = 0
     clock.track_start_s = config.latest_track_start_s * draw(key, 2, 0)
     if len(net.demand_profile):
-        period_s = net.demand_profile[len(net.demand_profile) - 1].time_s
-        clock.profile_start_s = period_s * draw(key, 3, 0)
+        later_s = config.profile_start_span_s * draw(key, 3, 0)
+        clock.profile_start_s = config.earliest_profile_start_s + later_s
     key = stream_key(clock, CROWDS)
     for index in range(len(net.crowds)):
         crowd = net.crowds[index]
@@ -48,6 +48,7 @@ def begin_episode(net: Network) -> None:
     for m in range(len(net.active)):
         net.active[m] = net.fresh[m] = net.present[m] = False
         net.serving[m] = net.association[m] = net.movers[m].crowd = -1
+        net.second[m] = net.second_link[m] = net.chosen_second[m] = -1
         net.movers[m].x_m = net.movers[m].y_m = net.rate_bps[m] = 0
         net.ue_height_m[m] = config.ue_height_m
 
@@ -151,7 +152,7 @@ def _nearest_mast_m(net: Network, x_m: float, y_m: float) -> float:
 def _set_present(net: Network, m: int, present: bool) -> None:
     net.clock.num_active += 1 if present else -1
     net.active[m] = net.fresh[m] = present
-    net.serving[m] = net.left_station[m] = -1
+    net.serving[m] = net.second[m] = net.left_station[m] = -1
 
 
 @routine
