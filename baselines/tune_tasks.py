@@ -11,16 +11,16 @@ import json
 from mmq_gym.baselines import BASELINES
 from mmq_gym.baselines.tuning import FULL_EFFORT, tune
 from mmq_gym.baselines.tuning_cache import SHIPPED_FILE, tuning_key
-from mmq_gym.benchmarking.tasks import TASKS, tunings
+from mmq_gym.benchmarking.tasks import task_named, tunings
 from mmq_gym.common.files import write_atomically
 
 if __name__ == "__main__":
     shipped = json.loads(SHIPPED_FILE.read_bytes())
-    for where, scenario, rule in sorted(tunings(), key=lambda tuning: tuning[0] not in TASKS):
+    for where, scenario, rule in tunings():
         policy = BASELINES[rule]
         scenario = scenario.replace(preference=policy.preference or scenario.preference)
         if (key := tuning_key(policy, scenario)) not in shipped:
-            task = TASKS[where.partition(",")[0]]
+            task = task_named(where.partition(",")[0])
             effort = FULL_EFFORT if rule in task.strongest else 1
             home = tuning_key(policy, task.home().scenario)
             start = None if where == task.name else shipped[home]["options"]

@@ -17,7 +17,7 @@ from mmq_gym.common.files import write_atomically
 from mmq_gym.evaluation.curve_files import read_curve
 
 ALGORITHMS: dict[str, Any] = {"PPO": PPO, "SAC": SAC, "DQN": DQN}
-TASKS = ("paper", "paper-floor", "rush", "blind", "night")
+TASKS = ("paper", "paper-floor", "rush", "blind", "night", "dual")
 
 
 def settings_for(algorithm: str, envs: Any) -> dict[str, Any]:

@@ -151,6 +151,7 @@ def _link_axes(policy: type[Policy], scenario: Scenario) -> list[Axis]:
     if policy is Greedy and scenario.dual_connectivity:
         axes.append(_listed("own_share", (0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1), 0.5, 0.2))
         axes.append(_listed("second_bias_db", (-6, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3), 0, -1, 1))
+        axes.append(_listed("patience_db", (0, 1.5, 3, 4.5, 6, 9), 3))
     if policy is A3 and scenario.dual_connectivity:
         levels_db = (-10, -6, -3, 0, 3, 6, 10, 15, 20, 25, 30, 40, 60)
         axes.append(_listed("add_db", levels_db, 10, 0, 20, 30))

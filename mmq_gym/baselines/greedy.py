@@ -54,6 +54,7 @@ class Greedy(Policy):
         own_share: with two links, the power of a cell's price by which the UE's own link slows.
             The rest of the price is the waiting of others. 0.5 unless given.
         second_bias_db: how far holding two links is favoured; -100 is never, and 100 always.
+        patience_db: there too, how much faster a blocked link counts, since it soon clears.
     """
 
     direct = True
@@ -72,6 +73,7 @@ class Greedy(Policy):
         move_charge: float | None = None,
         own_share: float | None = None,
         second_bias_db: float | None = None,
+        patience_db: float | None = None,
     ) -> None:
         super().__init__(env)
         mmw_gain = 10 ** (within("mmw_bias_db", mmw_bias_db, -40, 40) / 10)
@@ -94,6 +96,7 @@ class Greedy(Policy):
             traffic_option(scenario, "move_charge", move_charge, min(charge, 1e6), 0, 1e6),
             dual_option(scenario, "own_share", own_share, 0.5, 0, 1),
             10 ** (dual_option(scenario, "second_bias_db", second_bias_db, 0, -100, 100) / 10),
+            10 ** (dual_option(scenario, "patience_db", patience_db, 0, 0, 100) / 10),
         )
 
     def act(self, observations: Floats) -> Array:

@@ -26,6 +26,7 @@ class Options(NamedTuple):
     move_charge: float
     own_share: float
     second_gain: float
+    patience: float
 
 
 @inlined

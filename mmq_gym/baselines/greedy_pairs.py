@@ -82,9 +82,11 @@ def _choose(net: Network, options: Any, gain: Floats, cells: Floats) -> None:
             _blame(net, options, cells, band)
         for n in range(len(net.stations)):
             note_least_price(net, options, cells, n)
+        moves = 0
         for m in range(net.config.num_ues):
-            if net.active[m]:
-                _take_turn(net, options, gain, cells, m)
+            moves += net.active[m] and _take_turn(net, options, gain, cells, m)
+        if not moves:
+            break
 
 
 @routine
@@ -104,7 +106,8 @@ def _link(net: Network, options: Any, gain: Floats, cells: Floats, n: int, m: in
         return _Link(-1, 0.0, 0.0, 0.0)
     price = price_of(net, options, cells, n, airtime_of(net, options, n, m))
     own, rate_bps = price**options.own_share, net.metric[n, m] * net.stations[n].bandwidth_hz
-    return _Link(n, rate_bps, rate_bps * gain[n] / own, price / own - 1)
+    hope = options.patience if n < net.config.num_mmw and net.seen_blocked[n, m] else 1.0
+    return _Link(n, rate_bps * hope, rate_bps * hope * gain[n] / own, price / own - 1)
 
 
 @routine
@@ -147,7 +150,8 @@ def _offers(
 
 
 @routine
-def _take_turn(net: Network, options: Any, gain: Floats, cells: Floats, m: int) -> None:
+def _take_turn(net: Network, options: Any, gain: Floats, cells: Floats, m: int) -> bool:
+    """Give a UE its cheapest links. Returns whether those are others."""
     before = np.int64(net.first[0, m]), np.int64(net.first[1, m])
     _count(net, cells, m, -1.0)
     on_mmw, on_muw = (
@@ -166,6 +170,7 @@ def _take_turn(net: Network, options: Any, gain: Floats, cells: Floats, m: int) 
         for n in before + after:
             if n >= 0:
                 note_least_price(net, options, cells, n)
+    return after != before
 
 
 @inlined

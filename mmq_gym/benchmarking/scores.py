@@ -52,8 +52,12 @@ class Scores(Results):
         for label in self.order:
             to = best.get(DIRECT if self.tracks[label] == MARK else self.tracks[label], label)
             leads.append("–" if to == label else standings.lead(self, label, to).text())
-        metrics = _WITH_TRAFFIC if self.has_traffic else _WITH_FULL_BUFFERS
-        first, *rest = dict.fromkeys([self.judged_by, *metrics, *["power_w"] * self.weighs_power])
+        metrics: tuple[str, ...] = _WITH_TRAFFIC if self.has_traffic else _WITH_FULL_BUFFERS
+        if self.weighs_power:
+            metrics += ("power_w",)
+        if self.is_telling("two_link_share"):
+            metrics += ("link_add_rate_hz", "two_link_share")
+        first, *rest = dict.fromkeys([self.judged_by, *metrics])
         columns = self.track_column() | self.metric_columns([first])
         columns[standings.lead_heading(self, "its track's best rule")] = leads
         title = (

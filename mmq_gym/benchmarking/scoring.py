@@ -12,7 +12,7 @@ import numpy as np
 from mmq_gym.benchmarking.entries import Entries, entries_from
 from mmq_gym.benchmarking.kept import kept_or_played
 from mmq_gym.benchmarking.scores import Scores
-from mmq_gym.benchmarking.tasks import PAPER, Case, Task, task_named
+from mmq_gym.benchmarking.tasks import NO_TASKS, Case, Task, task_named
 from mmq_gym.common.errors import InputError, warn, whole_number
 from mmq_gym.common.progress import Bars, progress_bars
 from mmq_gym.common.seeds import TEST_SEED
@@ -49,7 +49,7 @@ def benchmark(
         policies: one policy, of any kind that `evaluate` takes; a list with one for each training
             seed, or a folder of such runs, which counts as one; or a dict from labels to either.
             By default, the task's shipped agent.
-        task: "paper-floor", "rush", "blind" or "night". "paper" is scored too, but is no task.
+        task: "paper-floor", "rush", "blind" or "night". "paper" and "dual" are scored too.
         shifts: also play a lighter and a heavier load, 19 sites, Munich and exact timing.
         cases: further networks of your own to play the task on, by name. The rules are tuned
             for each.
@@ -116,8 +116,8 @@ class Referee:
         results = self.play(task.name, entries, home)
         everyone = entries | {rule.label: [rule] for rule in entrants_from(home.rules)}
         results = with_learning(results, everyone, home.scenario)
-        if task is PAPER:
-            remarks.append("paper is no task, since its reward pays for starving weak UEs")
+        if task.name in NO_TASKS:
+            remarks.append(NO_TASKS[task.name][1])
         if results.episodes < home.episodes:
             remarks.append(
                 f"this is a trial on {results.episodes} of {home.episodes} test episodes"

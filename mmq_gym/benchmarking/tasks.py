@@ -54,7 +54,7 @@ class Task:
     def shifts(self) -> dict[str, Case]:
         """The task in conditions that a policy was not trained for. Only traffic tasks have any."""
         own = load_scenario(self.name)
-        if not own.has_traffic:
+        if not own.has_traffic or self.name in NO_TASKS:
             return {}
         rates = {name: round(own.file_rate_hz * share, 2) for name, share in _LOADS.items()}
         shifts = {
@@ -107,6 +107,12 @@ TASKS = {
 # The paper's own network can be scored like a task. It is none, so the results page leaves it out.
 _FOR_SUM_RATE = ("assignment", "mmq-priced")
 PAPER = Task("paper", "paper", (*_FOR_SUM_RATE, "mmq-tuned", *_PLAIN), _FOR_SUM_RATE, 500)
+# So can the preset with two links, whose settings may yet change.
+DUAL = Task("dual", "traffic", _DIRECT + _QUOTAS + _PLAIN, (*_GREEDY, "load-aware-tuned"), 100)
+NO_TASKS = {
+    "paper": (PAPER, "paper is no task, since its reward pays for starving weak UEs"),
+    "dual": (DUAL, "dual is not yet a task"),
+}
 
 
 def older_presets() -> dict[str, tuple[str, Case]]:
@@ -129,8 +135,8 @@ def task_named(name: str) -> Task:
             f"the task is {name!r:.60}; it must be one of {', '.join(TASKS)}. For a scenario of "
             "your own, pass it in cases, or use evaluate"
         )
-    if name == PAPER.name:
-        return PAPER
+    if name in NO_TASKS:
+        return NO_TASKS[name][0]
     if name not in TASKS:
         raise unknown_name("task", name, TASKS)
     return TASKS[name]
@@ -138,7 +144,8 @@ def task_named(name: str) -> Task:
 
 def tunings() -> Iterator[tuple[str, Scenario, str]]:
     """Each tuned rule that the benchmark plays: (where, the scenario, the rule's name)."""
-    for task in TASKS.values():
+    for task in (*TASKS.values(), DUAL):
         shifts = {f"{task.name}, {name}": case for name, case in task.shifts().items()}
         for where, case in ({task.name: task.home()} | shifts).items():
             yield from ((where, case.scenario, r) for r in case.rules if r.endswith("-tuned"))
+    yield "dual, one link", load_scenario("dual", dual_connectivity=False), "greedy-tuned"

@@ -58,7 +58,7 @@ def _play(policy: str) -> None:
 
 
 def _analyse() -> None:
-    """The kernels that no policy needs: matching, the bound, and the VecEnvs' views."""
+    """The other kernels: the VecEnvs' views, greedy's pairs, matching and the bound."""
     from mmq_gym import matching
     from mmq_gym.envs.shared.policy import SharedPolicy
     from mmq_gym.envs.shared.stations import StationView
@@ -68,5 +68,6 @@ def _analyse() -> None:
 
     for view in (StationView(load_scenario("paper")), UserView()):
         evaluate(SharedPolicy(view, lambda _, v=view: v.action_space.sample(), "rate"), **_SHORT)
+    evaluate("greedy", "dual", **_SHORT)
     matching.mmq([[1.0, 2.0], [2.0, 1.0]], [1, 1])
     evaluate(["mmq"], "paper", bound_episodes=1, **_SHORT)

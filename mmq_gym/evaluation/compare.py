@@ -139,6 +139,7 @@ def usual_policies(scenario: Scenario) -> list[str]:
         rules = ["greedy-tuned", *["switch-off-tuned"] * scenario.sleeps, "load-aware-tuned"]
         agent = "rush-direct" if scenario.warmup_frames else "traffic"
         agent = "blind-direct" if scenario.reports == "periodic" else agent
+        agent = "traffic" if scenario.dual_connectivity else agent
         return [
             "night-quotas" if scenario.sleeps else agent,
             *rules,
