@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from mmq_gym.network.own_models import Paths
     from mmq_gym.scenarios import Scenario, load_scenario, read_sites
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AssociationVecEnv",
     "FrameOutcome",

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import pkgutil
 import sys
 from collections.abc import Callable
 from importlib.abc import Loader, MetaPathFinder
@@ -111,6 +112,11 @@ NOW_PACKAGES = {
     "learning.runs": "learning.runs.training",
     "data.formats": "data.formats.recognising",
 }
+# Released functions that left their module, and where each is now.
+MOVED_FUNCTIONS = {
+    "data.profiles.checked_profile": "mmq_gym.scenarios.demand_profile:checked_profile",
+    "data.profiles.read_profile": "mmq_gym.scenarios.demand_profile:checked_profile",
+}
 
 
 class MovedModules(MetaPathFinder, Loader):
@@ -130,9 +136,11 @@ def released_names(package: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         if (path := f"{inner}.{name}".lstrip(".")) in MOVED:
             return importlib.import_module(f"mmq_gym.{path}")
+        if path in MOVED_FUNCTIONS:
+            return pkgutil.resolve_name(MOVED_FUNCTIONS[path])
         # Python also asks here for a file of the package that it has not loaded yet.
-        is_file = name.startswith("__") or importlib.util.find_spec(f"{package}.{name}")
-        if inner in NOW_PACKAGES and not is_file:
+        is_ours = inner in NOW_PACKAGES and not name.startswith("__")
+        if is_ours and not importlib.util.find_spec(f"{package}.{name}"):
             return getattr(importlib.import_module(f"mmq_gym.{NOW_PACKAGES[inner]}"), name)
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 

@@ -1,6 +1,7 @@
-"""The notebook and the stock PPO script run."""
+"""The notebook and the example scripts run."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,9 @@ def test_the_stock_ppo_script_runs():
     Path("small.toml").write_text("".join(f"{name} = {value}\n" for name, value in SMALL.items()))
     arguments = ["--steps", 1, "--episodes", 2, "--scenario", "small.toml"]
     assert "stock PPO" in python(ROOT / "train/stock_ppo.py", *arguments)
+
+
+def test_the_controls_give_what_a_releases_leaderboard_gave():
+    printed = python(ROOT / "examples/controls.py", "paper-floor", "paper-floor", 500)
+    found = dict(re.findall(r"(?m)^(mean action|shuffled) +(\S+)", printed)[:2])
+    assert [*map(float, found.values())] == pytest.approx([1.7521, 1.3354], abs=0.02)

@@ -19,7 +19,7 @@ RELEASED = """
     network.threads.available_cores scenarios.PRESETS scenarios.read_positions
     scenarios.read_sites scenarios.read_tracks scenarios.tables seeds.training_seed
     versions.processor workers.connect_to_ray envs.frame.run_stages
-    leaderboard.page.write_leaderboard
+    leaderboard.page.write_leaderboard data.profiles.checked_profile
 """
 
 

@@ -63,7 +63,7 @@ def test_stored_results_open_whole_and_are_saved_again(path):
             assert row["difference_low"] <= old.pop("difference_low") + 1e-6
             assert row["difference_high"] >= old.pop("difference_high") - 1e-6
         assert {key: row[key] for key in old} == pytest.approx(old)
-    assert bool(results.learning) == (version > 3)
+    assert bool(results.learning) == bool(then.get("learning"))
     if version < 4:
         on_delay = results.has_cost and not results.scenario.get("energy_weight")
         assert now["judged_by"] == ("mean_delay_s" if on_delay else "reward")
@@ -117,6 +117,16 @@ def test_a_stored_scenario_with_sectors_gaps_and_traffic_gives_the_stored_result
     for label, record in then.records.items():
         for metric, values in record.metrics.items():
             np.testing.assert_allclose(now.samples(label, metric), values, rtol=1e-3)
+
+
+def test_a_stored_scenario_with_two_links_and_a_profiles_file_gives_the_stored_results():
+    then, scenario = Results.load("4/day"), load_scenario("4/day/scenario.toml")
+    assert (len(scenario.demand_profile), scenario.demand_start_s) == (145, (28_800, 64_800))
+    assert then.records["peeks"].hidden_reads == ["the true links (blocked)"]
+    now = evaluate("greedy", scenario, episodes=2)
+    assert now.scenario_hash == then.scenario_hash
+    for metric in ("reward", "two_link_share", "handover_term"):
+        assert now.samples("greedy", metric) == pytest.approx(then.samples("greedy", metric), 1e-3)
 
 
 def test_no_sample_or_shipped_file_names_a_folder_of_the_machine_that_wrote_it():

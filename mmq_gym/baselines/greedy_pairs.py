@@ -169,7 +169,7 @@ def _take_turn(net: Network, options: Any, gain: Floats, cells: Floats, m: int) 
     if after != before:
         for n in before + after:
             if n >= 0:
-                note_least_price(net, options, cells, n)
+                note_least_price(net, options, cells, int(n))
     return after != before
 
 

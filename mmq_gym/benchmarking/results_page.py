@@ -17,9 +17,12 @@ from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
 from mmq_gym.common.progress import progress_bars
 from mmq_gym.learning.agents.files import AGENT_FILE, read_agent
+from mmq_gym.learning.runs.folder import RUN_FILE
+from mmq_gym.learning.runs.training import resume, train
 from mmq_gym.scenarios import Scenario
 
 OLDER, SCRATCH = "older", "scratch"
+OTHER_SEEDS = (1, 2)
 
 
 def write_leaderboard(
@@ -33,11 +36,12 @@ def write_leaderboard(
     kept: Path | None = None,
     only: Collection[str] = (),
 ) -> Path:
-    """Write results.md, results.csv and a figure, and each task's report under reports/.
+    """Write results.md, results.csv and a figure, and each scenario's report under reports/.
 
     Args:
-        episodes: play at most this many on each scenario; None for the benchmark's own.
-        runs: a folder whose <task>/seed-* are the agents' other training seeds.
+        episodes: play this many on each scenario; None for the benchmark's own.
+        runs: a folder whose <task>/seed-* are the agents' other training seeds. A task that has
+            none gets two trained. None leaves those seeds out.
         cases: further networks for each task with traffic, by name.
         added: folders that `benchmark` saved, whose entries become rows. Those whose
             labels say "from scratch", and that have a `LearningCurve`, get a section of their own.
@@ -61,15 +65,16 @@ def write_leaderboard(
         write_atomically(folder / name, content)
     scores, older = {}, {}
     with progress_bars(True) as bars:
-        referee = Referee(bars, episodes, ray, kept)
+        referee = Referee(bars, episodes, ray, kept, is_count=True)
         for task in tasks:
-            agent = entries_from({task.agent: _seeds(task, runs)}, task.home().scenario)
+            agent = entries_from({task.agent: _seeds(task, runs, ray)}, task.home().scenario)
             scores[task.name] = referee.score(task, agent, further[task.name])
             for row in (each for each in rows if each.task == task.name):
                 scores[task.name] = _with_rows(scores[task.name], row)
             scores[task.name].save(folder / "reports" / task.name, overwrite=True)
         for name, (shipped, case) in older_presets().items() if OLDER in (only or [OLDER]) else ():
             older[name] = referee.play(name, entries_from(shipped, case.scenario), case)
+            older[name].save(folder / "reports" / name.replace(" ", "-"), overwrite=True)
     if only:
         return folder
     for name, content in page_files(scores, older, scratch).items():
@@ -92,7 +97,7 @@ def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str
             )
 
 
-def _seeds(task: Task, runs: Path | None) -> list[str | Path]:
+def _seeds(task: Task, runs: Path | None, ray: str | None) -> list[str | Path]:
     """The shipped agent, and the runs of its task other than the one that it came from."""
     if runs is None:
         return [task.agent]
@@ -102,9 +107,16 @@ def _seeds(task: Task, runs: Path | None) -> list[str | Path]:
         weights = read_agent(run).weights
         return all(np.array_equal(weights.get(name, []), each) for name, each in shipped.items())
 
-    found = sorted(path.parent for path in (runs / task.name).glob(f"seed-*/{AGENT_FILE}"))
-    if not found:
-        announce(f"{runs / task.name} has no seed-*, so {task.agent} is scored as one seed")
+    folder = runs / task.name
+    if any(folder.glob(f"seed-*/{RUN_FILE}")):
+        resume(folder, ray=ray, progress=True)  # any that were stopped
+    elif not any(folder.glob(f"seed-*/{AGENT_FILE}")):
+        announce(f"training two more seeds of {task.agent} in {folder}; --no-training skips that")
+        origin = read_agent(task.agent).origin
+        recipe = {name: value for name, value in origin["settings"].items() if name != "seed"}
+        scenario = task.home().scenario.replace(balance_weight=origin["scenario"]["balance_weight"])
+        train(folder, scenario, seeds=OTHER_SEEDS, ray=ray, progress=True, **recipe)
+    found = sorted(path.parent for path in folder.glob(f"seed-*/{AGENT_FILE}"))
     return [task.agent, *(run for run in found if not is_shipped(run))]
 
 

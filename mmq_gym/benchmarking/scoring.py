@@ -92,12 +92,14 @@ class Referee:
     Attributes:
         most_episodes: a limit for each scenario, or None for those that the benchmark fixes.
         kept: a folder that keeps what was played; only for rules and saved agents.
+        is_count: play `most_episodes` everywhere, even where the benchmark fixes fewer.
     """
 
     bars: Bars
     most_episodes: int | None = None
     ray: str | None = None
     kept: Path | None = None
+    is_count: bool = False
 
     def __post_init__(self) -> None:
         if self.most_episodes is not None:
@@ -122,6 +124,8 @@ class Referee:
             remarks.append(
                 f"this is a trial on {results.episodes} of {home.episodes} test episodes"
             )
+        elif results.episodes > home.episodes:
+            remarks.append(f"these are {results.episodes} episodes; the task has {home.episodes}")
         elif (self.most_episodes or 0) > home.episodes:
             warn(f"{task.name} has only {home.episodes} test episodes; for more, use evaluate")
         if home.scenario.reports == "periodic":
@@ -175,7 +179,8 @@ class Referee:
         return replace(results, reference=best[results.tracks[played[0].label]])
 
     def _record(self, entrant: Entrant, case: Case) -> Record:
-        episodes = min(case.episodes, self.most_episodes or case.episodes)
+        episodes = self.most_episodes or case.episodes
+        episodes = episodes if self.is_count else min(episodes, case.episodes)
         play = partial(play_all, entrant, case.scenario, TEST_SEED, episodes, self.ray)
         if self.kept is None:
             return play()

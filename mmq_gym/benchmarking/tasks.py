@@ -126,7 +126,8 @@ def older_presets() -> dict[str, tuple[str, Case]]:
     older["paper-fair"] = "paper-fair", Case(paper_fair, fair, 100)
     for name in ("traffic", "munich"):
         older[name] = "traffic", Case(load_scenario(name), with_traffic, 100)
-    return older
+    failed = load_scenario("traffic", cell_outages=[(load_scenario("traffic").num_mmw, 2, 8)])
+    return older | {"a failed cell": ("traffic", Case(failed, with_traffic, 100))}
 
 
 def task_named(name: str) -> Task:

@@ -62,12 +62,16 @@ def benchmark(
 
 
 def leaderboard(
-    episodes: TrialOption = None,
+    episodes: Annotated[
+        int | None, whole("Episodes on each scenario; by default, the benchmark's own.")
+    ] = None,
     runs: Annotated[
         Path,
         typer.Option(help="Has the agents' other seeds as TASK/seed-*, and keeps what is played."),
     ] = Path("runs/leaderboard"),
-    training: Annotated[bool, typer.Option(help="Include those training seeds.")] = True,
+    training: Annotated[
+        bool, typer.Option(help="Include those seeds; train them if missing.")
+    ] = True,
     case: CaseOption = None,
     add: Annotated[
         list[Path] | None,

@@ -54,7 +54,10 @@ def check(
     file: Annotated[str, typer.Argument(help="A TOML file or a preset's name.")],
     changes: SetOption = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the layout in this PNG or PDF file.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw the layout and any profile in this PNG or PDF file."
+        ),
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:

@@ -13,6 +13,7 @@ from mmq_gym.data.raw_tables import BATCH_ROWS, Grid, Records, cell_text
 # What the columns of a bare array are, by their number.
 _USUAL: dict[str, dict[int, tuple[str, ...]]] = {
     "sites": {2: ("x_m", "y_m"), 3: ("x_m", "y_m", "height_m")},
+    "demand": {2: ("time", "factor")},
     "users": {2: ("x_m", "y_m")},
     "tracks": {3: ("time_s", "x_m", "y_m"), 4: ("user", "time_s", "x_m", "y_m")},
 }
@@ -63,7 +64,7 @@ class Rows:
             usual = " or ".join(f"({', '.join(names)})" for names in _USUAL[kind].values())
             raise InputError(
                 f"the {kind} array has {width} columns; give {usual} on each row, or a list "
-                f"of {width} names as columns= ({kind[:-1]}_columns in a scenario)"
+                f"of {width} names as columns= ({kind.removesuffix('s')}_columns in a scenario)"
             )
         return Grid([name or "-" for name in header], self._records(), "array")
 

@@ -108,17 +108,14 @@ def _hz(parser: Parser, batch: Batch, field: str, wanted: Bools, is_lte: Bools) 
                 f"{parser.table.where}: {parser.table.titles[field]} has no unit, and is read as "
                 "MHz; name the column carrier_mhz, or earfcn if it holds channel numbers"
             )
-    elif field == "earfcn":
-        hz = earfcn_hz(values)
-        cause = f"not a downlink channel of an LTE band; {_USE_MHZ}"
-    elif field == "nr_arfcn":
-        hz = np.where(values >= _LOWEST_NR_ARFCN, nr_arfcn_hz(values), np.nan)
-        cause = "below every NR band; name the column earfcn if it holds LTE channels"
     else:
+        on_lte = is_lte if field == "arfcn" else np.full(len(values), field == "earfcn")
         nr_hz = np.where(values >= _LOWEST_NR_ARFCN, nr_arfcn_hz(values), np.nan)
-        hz = np.where(is_lte, earfcn_hz(values), nr_hz)
-        not_lte = is_lte & np.isnan(hz) & ~np.isnan(values)
+        hz = np.where(on_lte, earfcn_hz(values), nr_hz)
+        not_lte = on_lte & np.isnan(hz) & ~np.isnan(values)
         parser.reject(batch, field, not_lte, f"not a downlink channel of an LTE band; {_USE_MHZ}")
         cause = f"not known to be an LTE or NR channel; name the column earfcn, or {_USE_MHZ}"
+        if field == "nr_arfcn":
+            cause = "below every NR band; name the column earfcn if it holds LTE channels"
     parser.reject(batch, field, np.isnan(hz) & ~np.isnan(values), cause)
     return hz

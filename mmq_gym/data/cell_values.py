@@ -28,7 +28,7 @@ _RANGES = {
     "height_m": (0, 1e5, "metres above the ground"),
     "max_quota": (0, 1e9, "a number of UEs"),
     "time_s": (-1e11, 1e11, "seconds, not milliseconds, or say time_unit='ms' (track_time_unit)"),
-    "factor": (0, 1e6, "a factor of 0 or more"),
+    "factor": (0, 1e20, "a factor of 0 or more"),
     "gap_after": (0, 1, "1 where a gap follows, and otherwise 0"),
     "azimuth_deg": (-360, 360, "degrees clockwise from north, or nothing for no sector"),
     "tilt_deg": (-90, 90, "degrees below the horizon"),
@@ -52,6 +52,7 @@ _GROUPED = re.compile(
 )
 _MILLIONS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(?P<group>[.,])\d{3}((?P=group)\d{3})+\s*")
 _UNIT = re.compile(r"[kcm]?m|ft|feet|mi|met(re|er)s|deg(rees)?|rad|[km]?w|db[mw]?|[kmg]?hz")
+_RADIO = re.compile(r"\A[A-Z0-9 .+/_()-]+\Z")
 _WIDE_MARKS = str.maketrans("−–\uff0d\uff0e\uff0c", "---.,")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 
@@ -105,7 +106,9 @@ class Parser(Generic[_Source]):
         for index in np.flatnonzero(wrong):
             self._check_not_misread(batch, field, int(index), low, high)
         if wrong.any():
-            unread = f"not a number; write it like {_example(field)}, with nothing else in the cell"
+            side = _HEMISPHERES.get(field)
+            example = f"-45.2 or 45°12'00\"{side[1]}" if side else "-1234.5"
+            unread = f"not a number; write it like {example}, with nothing else in the cell"
             self.reject(batch, field, ~np.isfinite(values), unread)
             self.reject(batch, field, outside, f"outside {low:g} to {high:g}; give {unit}")
             self.reject(batch, field, wrong, "not a whole number")
@@ -118,7 +121,7 @@ class Parser(Generic[_Source]):
     def optional_numbers(self, batch: Batch, field: str, wanted: Bools | None = None) -> Floats:
         """As `numbers`, with NaN for a cell that is empty, says so or is not `wanted`."""
         cells = batch.cells[field]
-        given = np.array([plain(cell) not in _NO_VALUE for cell in cells])
+        given = np.array([plain(cell) not in _NO_VALUE or "#" in cell for cell in cells])
         given &= True if wanted is None else wanted
         filled = [c.strip().rstrip("°") for c, keep in zip(cells, given, strict=True) if keep]
         part = Batch(batch.rows[given], {field: filled}, batch.bad[given])
@@ -145,7 +148,8 @@ class Parser(Generic[_Source]):
 
     def radios(self, batch: Batch) -> list[str]:
         """The radio column in upper case."""
-        return self._labels(batch, "radio", _radio, "not a technology's name, such as LTE or NR")
+        cause = "not a technology's name, such as LTE or NR"
+        return self._labels(batch, "radio", lambda c: "".join(_RADIO.findall(_folded(c))), cause)
 
     def finish(self) -> None:
         """Refuse a number like 1,234 unless the file shows that its mark is the decimal one."""
@@ -205,23 +209,12 @@ class Parser(Generic[_Source]):
                 self._doubts[mark] = self._ambiguous(batch, field, index)
 
 
-def _example(field: str) -> str:
-    if field in _HEMISPHERES:
-        return f"-45.2 or 45°12'00\"{_HEMISPHERES[field][1]}"
-    return "-1234.5"
-
-
 def _tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
 
 
 def _folded(cell: str) -> str:
     return unicodedata.normalize("NFKC", _tidy(cell)).upper().rstrip(".")
-
-
-def _radio(cell: str) -> str:
-    name = _folded(cell)
-    return name if re.fullmatch(r"[A-Z0-9 .+/_()-]+", name) else ""
 
 
 def number(cell: str) -> float:

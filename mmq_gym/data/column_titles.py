@@ -198,16 +198,13 @@ def find_columns(
         for field in fields:
             if field in found or field in COORDINATES or field not in SPELLINGS:
                 continue
-            column = f"{where}: column {header[index].strip()!r}"
-            if name in _UNCLEAR.get(field, ()):
+            fault = f"is unknown; did you mean {field!r}? Correct it"
+            if is_unclear := name in _UNCLEAR.get(field, ()):
+                fault = f"is unclear or in another unit; give it as {field!r}"
+            if is_unclear or is_misspelt(name, field):
                 raise InputError(
-                    f"{column} is unclear or in another unit; give it as {field!r}, "
-                    f"or have it ignored: rename it, or give columns={{{field!r}: ''}}"
-                )
-            if is_misspelt(name, field):
-                raise InputError(
-                    f"{column} is unknown; did you mean {field!r}? "
-                    f"Correct it, or have it ignored: rename it, or give columns={{{field!r}: ''}}"
+                    f"{where}: column {header[index].strip()!r} {fault}, or have it ignored: "
+                    f"rename it, or give columns={{{field!r}: ''}}"
                 )
     return found
 

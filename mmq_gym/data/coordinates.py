@@ -32,14 +32,24 @@ class Projection:
                 f"epsg is {epsg}, which names no system of map coordinates; give the code from "
                 "the data's description, such as 27700 for the British grid or 4326 for degrees"
             )
+        first, second = self._transformer.source_crs.axis_info[:2]  # type: ignore[union-attr]
+        # On a few grids, such as Krovak's, the first axis stays south, and files have either order.
+        self._may_be_swapped = (first.direction, second.direction) == ("south", "west")
+        self.unit = first.unit_name
         self.name = f"EPSG:{epsg} ({self._crs.name})"
 
     def degrees(self, east_north: Floats) -> Floats:
         """(n, 2) WGS84 latitude and longitude; not finite for a point that is nowhere."""
-        with _offline():
-            longitude, latitude = self._transformer.transform(*east_north.T.tolist())
-        degrees = np.column_stack([latitude, longitude])
+        degrees = self._transformed(east_north)
+        if self._may_be_swapped:
+            swapped = self._transformed(east_north[:, ::-1])
+            is_better = self.covers(swapped, 0.2) & ~self.covers(degrees, 0.2)
+            degrees[is_better] = swapped[is_better]
         return np.where(np.abs(degrees) <= (90, 180), degrees, np.nan)
+
+    def _transformed(self, points: Floats) -> Floats:
+        with _offline():
+            return np.column_stack(self._transformer.transform(*points.T.tolist())[::-1])
 
     def covers(self, degrees: Floats, margin_deg: float = 3.0) -> Bools:
         """(n,) whether each point is in or near the area that the system is made for."""

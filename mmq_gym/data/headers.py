@@ -89,7 +89,7 @@ def check_above(label: object, rows: Rows, header: Header, naming: Naming) -> No
         if any(plain(name) in SPELLINGS[axis] for axis in ("x_m", "y_m", "latitude", "longitude"))
     ]
     for row, cells in enumerate(above, 1):
-        if naming.order:
+        if naming.position_indices():
             if any(map(NUMBER.fullmatch, cells)):
                 warn(
                     f"{label}, row {row}: {excerpt(' '.join(cells))} does not fit the "
@@ -106,16 +106,14 @@ def check_above(label: object, rows: Rows, header: Header, naming: Naming) -> No
 def no_header(label: object, lines: list[str], naming: Naming) -> InputError:
     """The error for a table that begins with `lines`, and has no header among them."""
     row, line = next(((i, line) for i, line in enumerate(lines, 1) if line.strip()), (1, ""))
-    if naming.order:
-        return NoHeaderError(
-            f"{label}, row {row}: found no row with the {len(naming.order)} columns given in "
-            f"{excerpt(line)} or below it; give one name for each column, and '' to skip one"
-        )
-    if titles := naming.position_titles:
-        return NoHeaderError(
-            f"{label}, row {row}: found no header with {' and '.join(map(repr, titles))} in "
-            f"{excerpt(line)} or below it; give the titles as the file has them"
-        )
+    if naming.order or naming.position_titles:
+        lacks = f"header with {' and '.join(map(repr, naming.position_titles))}"
+        way_out = "give the titles as the file has them"
+        if naming.order:
+            lacks = f"row with the {len(naming.order)} columns given"
+            way_out = "give one name for each column, and '' to skip one"
+        found = f"found no {lacks} in {excerpt(line)} or below it"
+        return NoHeaderError(f"{label}, row {row}: {found}; {way_out}")
     rule = (
         "name two columns x_m and y_m (in metres), or latitude and longitude (in degrees), "
         f"in the file or {HOW_TO_NAME}"

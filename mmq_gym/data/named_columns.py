@@ -27,8 +27,8 @@ class Naming:
     keys: dict[str, str] = field(default_factory=dict)
 
     @staticmethod
-    def of(columns: Columns | None, fields: Sequence[str]) -> "Naming":
-        """Check the `columns` argument of a reader that takes `fields`."""
+    def of(columns: Columns | None, fields: Sequence[str], needed: Sequence[str] = ()) -> "Naming":
+        """Check `columns` for a reader of `fields`. A list must name `needed`, or a position."""
         if columns is None:
             return Naming()
         parts = [*columns, *columns.values()] if isinstance(columns, Mapping) else columns
@@ -39,11 +39,10 @@ class Naming:
             )
         if not isinstance(columns, Mapping):
             naming = Naming(order=tuple(columns))
-            if not naming.position_indices():
-                raise InputError(
-                    f"columns is {columns!r:.80}, with no position; name two of them x_m and y_m, "
-                    "or latitude and longitude"
-                )
+            if not ({*needed} <= {*columns} if needed else naming.position_indices()):
+                rule = "no position; name two of them x_m and y_m, or latitude and longitude"
+                rule = f"no {needed[0]}; give one of them that name" if needed else rule
+                raise InputError(f"columns is {columns!r:.80}, with {rule}")
             return naming
         titles, keys = {}, {}
         for key, title in columns.items():

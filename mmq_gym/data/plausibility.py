@@ -1,10 +1,13 @@
 """Checks on values that parse, but cannot mean what they appear to."""
 
 import math
+from collections.abc import Sized
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from mmq_gym.common.arrays import Bools, Floats, Ints
+from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.column_titles import IN_SECONDS, plain
 from mmq_gym.data.coordinates import project_m
@@ -16,23 +19,18 @@ _SPREADSHEET_DAYS = (25_569, 73_051)
 
 def check_area(origin: tuple[float, float] | None, crop_radius_m: float | None) -> None:
     """Refuse an origin that is not on the globe, or a crop radius that is not a length."""
-    try:
-        valid = origin is None or (
-            len(origin) == 2 and abs(origin[0]) <= 90 and abs(origin[1]) <= 180
-        )
-    except TypeError:
-        valid = False
-    if not valid:
+    pair = origin if isinstance(origin, Sized) and len(origin) == 2 else (None, None)
+    if origin is not None and not (_is_within(pair[0], -90, 90) and _is_within(pair[1], -180, 180)):
         raise InputError(
             f"origin is {origin!r}; it must be (latitude, longitude) in that order, "
             "within ±90 and ±180 degrees"
         )
-    try:
-        valid = crop_radius_m is None or 0 < crop_radius_m <= math.inf
-    except TypeError:
-        valid = False
-    if not valid:
+    if crop_radius_m is not None and not _is_within(crop_radius_m, math.ulp(0), math.inf):
         raise InputError(f"crop_radius_m is {crop_radius_m!r}; it must be a number above 0")
+
+
+def _is_within(value: Any, low: float, high: float) -> bool:
+    return isinstance(value, Real) and low <= float(value) <= high
 
 
 def check_metres(table: Table, positions: Floats) -> None:
@@ -58,19 +56,6 @@ def check_metres(table: Table, positions: Floats) -> None:
             f"{table.where}: x and y are read as metres, and span only {span:.1f} m. They may be "
             f"degrees, {apart_km:,.0f} km apart; {way_out}"
         )
-
-
-def placeholders(zero: Bools, degrees: Floats, elsewhere: Floats) -> Bools:
-    """Which rows have 0 and 0 for "not known": those that are far from all of `elsewhere`.
-
-    Args:
-        zero: (n,) whether the file gives both coordinates as 0.
-        degrees: (n, 2) latitude and longitude.
-        elsewhere: (k, 2) places that the file is known to be about.
-    """
-    if not (zero.any() and len(elsewhere)):
-        return np.zeros(len(zero), bool)
-    return zero & (np.abs(elsewhere - degrees[zero.argmax()]).max(axis=1).min() > 5)
 
 
 def check_seconds(table: Table, time: Floats, track: Ints) -> None:

@@ -1,7 +1,8 @@
-"""Demand profiles: rows of a time in seconds and a factor on the file rate."""
+"""Demand profiles: rows of a time and a factor on the file rate."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from os import PathLike
@@ -11,116 +12,84 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.common.arrays import Floats
-from mmq_gym.common.errors import InputError
+from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.array_tables import Rows
 from mmq_gym.data.cell_values import Parser, number
 from mmq_gym.data.column_titles import TIME_UNITS, field_of, time_unit_in, words
-from mmq_gym.data.formats.delimited import open_delimited
-from mmq_gym.data.formats.workbooks import is_workbook, open_workbook, split_sheet
 from mmq_gym.data.headers import Header, NoHeaderError
-from mmq_gym.data.named_columns import Naming
-from mmq_gym.data.raw_tables import Grid, excerpt, width_of
+from mmq_gym.data.named_columns import Columns, Naming
+from mmq_gym.data.raw_tables import excerpt, width_of
 from mmq_gym.data.row_batches import Batch, RowSource
-from mmq_gym.data.tables import HEADER_SEARCH_LINES, MAX_LINE_CHARACTERS
-from mmq_gym.data.text import text_blocks
-from mmq_gym.data.times import PER_SECOND, time_of_day_s
+from mmq_gym.data.tables import open_grid
+from mmq_gym.data.times import Clock, is_time
+from mmq_gym.moved import released_names
 
-Profile = tuple[tuple[float, float], ...]
-
-MAX_FACTOR = 1e4
-_MAX_BYTES = 2**22
+__getattr__ = released_names(__name__)
+_FIELDS = ("time_s", "factor", "date")
 _TIME_WORDS = {"time", "t", "timestamp", "elapsed"}
 _FACTOR_WORDS = {"factor", "demand", "load", "traffic", "multiplier", "scale", "rate", "percent"}
-_UNKNOWN_UNITS = {"frame", "frames", "step", "steps", "slot", "slots", "week", "weeks", "db"}
-_FORM = "give two columns, time_s and factor"
+_COUNT_WORDS = {"frame", "frames", "step", "steps", "slot", "slots", "week", "weeks"}
+_NAME_THEM = 'name them, as in demand_columns = {time = "Start", factor = "Cell 7"}'
 
 
-def checked_profile(rows: Any) -> Profile:
-    """The rows as numbers, if their times rise from 0 and some factor is above 0.
-
-    Columns with names, as in a dict or a data frame, are read as those of a file are.
-    """
-    names = getattr(getattr(rows, "dtype", None), "names", None)
-    if isinstance(rows, Mapping) or hasattr(rows, "columns") or names:
-        return _read("the profile", Rows(rows).open("profile", Naming()))
+def profile_rows(
+    source: Any, columns: Columns | None = None, time_unit: str | float | None = None
+) -> tuple[Floats, str]:
+    """(n, 2) rising seconds from 0 and values, of a file or of columns, and the values' title."""
+    naming = Naming.of(columns, _FIELDS, ("factor",))
+    is_file = isinstance(source, str | PathLike)
+    label = source if is_file else "the profile"
     try:
-        table = np.array(rows, float)
-    except (TypeError, ValueError):
-        table = np.empty(0)
-    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2 or not np.isfinite(table).all():
-        raise InputError(
-            "a profile has two or more rows of [seconds, factor], as in [[0, 1], [30, 2], [60, 1]]"
-        )
-    return _checked(table, [f"row {index}" for index in range(len(table))])
-
-
-def read_profile(path: str | PathLike[str]) -> Profile:
-    """A text file or a workbook with a time and a factor on each row, under a header or not.
-
-    The header may put the factor first, and may name units, as in "Load (%)" and "Time (min)".
-    """
-    file, sheet = split_sheet(Path(path))
-    try:
-        if is_workbook(file):
-            return _read(path, open_workbook(file, sheet, Naming(), HEADER_SEARCH_LINES, _header))
-        blocks = text_blocks(file, _MAX_BYTES)
-        grid = open_delimited(
-            file, blocks, Naming(), HEADER_SEARCH_LINES, MAX_LINE_CHARACTERS, _header
-        )
+        grid = open_grid(Path(source) if is_file else Rows(source), "demand", naming, find=_header)
     except NoHeaderError:
         raise InputError(
-            f"{path}, line 1: found no row with a time and a factor here or below; {_FORM}, with "
-            "times like 90 or 00:01:30"
+            f"{label}, line 1: found no row with a time and a factor here or below; give both on "
+            "each row, with times like 90, 08:30 or 2024-01-31 08:30"
         ) from None
-    return _read(path, replace(grid, unit="line"))
-
-
-def _checked(table: Floats, places: Sequence[str]) -> Profile:
-    """`places` has what to call each row in an error."""
-    times_s, factors = table.T
-    rule = "the times must start at 0 and rise from row to row"
-    if times_s[0] != 0:
-        raise InputError(f"{places[0]}: the first time is {times_s[0]:g} s; {rule}")
-    for row in (np.flatnonzero(np.diff(times_s) <= 0) + 1).tolist():
-        raise InputError(f"{places[row]}: {times_s[row]:g} s follows {times_s[row - 1]:g}; {rule}")
-    for row in np.flatnonzero(
-        (factors < 0) | (factors > MAX_FACTOR) | (not factors.any())
-    ).tolist():
-        raise InputError(
-            f"{places[row]}: the factor is {factors[row]:g}; the factors must be from 0 to "
-            f"{MAX_FACTOR:g}, and not all 0"
-        )
-    return tuple(zip(times_s.tolist(), factors.tolist(), strict=True))
-
-
-def _read(label: object, grid: Grid) -> Profile:
-    source = RowSource(label, grid)
-    columns = _columns(grid.header[: width_of(grid.header)], source.where)
-    source.titles = {name: grid.header[i].strip("- ") or name for name, i in columns.items()}
-    parser = Parser(source)
+    table = RowSource(label, replace(grid, unit="line") if grid.form == "text" else grid)
+    found = _columns(grid.header[: width_of(grid.header)], naming, table.where)
+    untitled = {"time_s": "the time", "factor": "the value"}
+    table.titles = {k: grid.header[i].strip("- ") or untitled.get(k, k) for k, i in found.items()}
+    table.meanings = table.titles | naming.keys
+    parser = Parser(table)
+    clock = Clock(parser, time_unit, "demand_time_unit", "h")
     parts = [
-        np.column_stack([_times_s(parser, batch), _factors(parser, batch), batch.rows])[~batch.bad]
-        for batch, _ in source.batches(source.lined_up(grid), columns)
+        np.column_stack([clock.read(batch), _factors(parser, batch), batch.rows])[~batch.bad]
+        for batch, _ in table.batches(table.lined_up(grid), found)
     ]
-    source.report_bad_rows()
+    table.report_bad_rows()
     parser.finish()
-    table = np.concatenate([np.empty((0, 3)), *parts])
-    if len(table) < 2:
-        raise InputError(f"{source.where}: a profile has two or more rows; add its last moment")
-    return _checked(table[:, :2], [f"{label}, {grid.unit} {row:.0f}" for row in table[:, 2]])
+    rows = np.concatenate([np.empty((0, 3)), *parts])
+    if len(rows) < 2:
+        raise InputError(f"{table.where}: a profile has two or more rows; add its last moment")
+    rows = rows[::-1] if (np.diff(rows[:, 0]) < 0).all() and clock.kind == "timestamp" else rows
+    if clock.kind == "number" and time_unit is None:
+        _check_unit(clock, rows[:, 0])
+    rows[:, 0] = clock.in_seconds(rows[:, 0] - rows[0, 0])
+    if len(back := np.flatnonzero(np.diff(rows[:, 0]) <= 0)):
+        (before_s, *_), (time_s, _, row) = rows[back[0] : back[0] + 2]
+        raise table.error(
+            int(row),
+            f"{time_s:g} s follows {before_s:g}; the times must rise. Keep one row for each time, "
+            "and past midnight give dates, or write 24:00",
+        )
+    return rows[:, :2], table.titles["factor"]
 
 
-def _times_s(parser: Parser, batch: Batch) -> Floats:
-    cells = batch.cells["time_s"]
-    if sum(":" in cell for cell in cells) > len(cells) / 2:
-        times_s = np.array([time_of_day_s(cell) for cell in cells])
-        parser.reject(batch, "time_s", np.isnan(times_s), "not a time; write it like 00:01:30")
-        return times_s
-    unit = time_unit_in(parser.table.titles["time_s"]) or "s"
-    return parser.numbers(batch, "time_s", scaled=True) / PER_SECOND[unit]
+def _check_unit(clock: Clock, times: Floats) -> None:
+    """A title such as "interval 15 min" may count such intervals, or minutes."""
+    table, title = clock.table, clock.table.titles["time_s"]
+    way_out = 'give demand_time_unit, such as "s", "min", "h", or 900 for quarter-hours'
+    if _COUNT_WORDS & {*words(title)}:
+        raise InputError(f"{table.where}: the unit of {excerpt(title)} is not read; {way_out}")
+    is_named = clock.unit or time_unit_in(title)  # the key time_s in columns says nothing of it
+    is_unix_time = 1e9 < times[0] < 1e10
+    if re.search(r"\d", title) or not (is_named or is_unix_time):
+        read = f"as read, the profile lasts {np.ptp(clock.in_seconds(times)):,g} s"
+        warn(f"{table.where}: the unit of time is unclear, and {read}; {way_out}")
 
 
-def _factors(parser: Parser, batch: Batch) -> Floats:
+def _factors(parser: Parser[RowSource], batch: Batch) -> Floats:
     title, cells = parser.table.titles["factor"], batch.cells["factor"]
     in_percent = "%" in title or not {"percent", "pct"}.isdisjoint(words(title))
     hundreds = [in_percent or cell.strip().endswith("%") for cell in cells]
@@ -128,23 +97,29 @@ def _factors(parser: Parser, batch: Batch) -> Floats:
     return parser.numbers(bare, "factor") / np.where(hundreds, 100, 1)
 
 
-def _columns(header: Sequence[str], where: str) -> dict[str, int]:
-    """Where the time and the factor are. If no title tells, the time comes first."""
-    used = [index for index, title in enumerate(header) if title.strip()]
-    times = [index for index in used if _names_time(header[index])]
-    factors = [i for i in used if i not in times and _FACTOR_WORDS & {*words(header[i])}]
-    if len(used) == 2:
-        times = times or [index for index in used if index not in factors][:1]
-        factors = [index for index in used if index not in times]
-    if len(times) != 1 or len(factors) != 1:
-        raise InputError(
-            f"{where}: it is not clear which of {len(used)} columns hold the time and the factor, "
-            f"in {excerpt(', '.join(header))}; {_FORM}"
-        )
-    for title in (header[times[0]], header[factors[0]]):
-        if _UNKNOWN_UNITS & {*words(title)}:
-            raise InputError(f"{where}: the unit of {excerpt(title)} is not read; {_FORM}")
-    return {"time_s": times[0], "factor": factors[0]}
+def _columns(header: Sequence[str], naming: Naming, where: str) -> dict[str, int]:
+    """Where the time, the factor and any date are. If no title tells, the time comes first."""
+    found = {name: i for name, i in naming.locate(header, where).items() if i is not None}
+    free = [i for i, title in enumerate(header) if title.strip() and i not in found.values()]
+    times = [i for i in free if _names_time(header[i])]
+    dates = [i for i in times if field_of(header[i], ("date",))]
+    if dates and len(times) + ("time_s" in found) > 1 and "date" not in naming.titles:
+        found["date"] = dates[0]
+        times, free = ([i for i in each if i != dates[0]] for each in (times, free))
+    factors = [i for i in free if i not in times and _FACTOR_WORDS & {*words(header[i])}]
+    if len(free) + len(found.keys() - {"date"}) == 2:
+        times = times or [i for i in free if i not in factors or "factor" in found][:1]
+        factors = [i for i in free if i not in times or "time_s" in found]
+    for name, choices in (("time_s", times), ("factor", factors)):
+        if name not in found and len(choices) != 1:
+            raise InputError(
+                f"{where}: it is not clear which of {len(header)} columns hold the time and the "
+                f"factor, in {excerpt(', '.join(header))}; {_NAME_THEM}"
+            )
+        found[name] = found.get(name, *choices[:1])
+    if "db" in words(title := header[found["factor"]]):
+        raise InputError(f"{where}: the unit of {excerpt(title)} is not read; give plain factors")
+    return found
 
 
 def _names_time(title: str) -> bool:
@@ -154,12 +129,18 @@ def _names_time(title: str) -> bool:
     return bool(named & TIME_UNITS.keys()) and not named & _FACTOR_WORDS
 
 
-def _header(rows: list[list[str]], _: Naming) -> Header | None:
+def _header(rows: list[list[str]], naming: Naming) -> Header | None:
     """The titles above the first row of two values. A column with no title is called "-"."""
+    wanted = {title for title in naming.titles.values() if title}
+    for index, cells in enumerate(rows):
+        if wanted and len(cells) > 1 and wanted <= {*map(str.strip, cells)}:
+            return Header(cells, index + 1)  # such titles may be the cells' numbers
     start = next((i for i, cells in enumerate(rows) if sum(map(_is_value, cells)) > 1), None)
     if start is None:
         return None
     first = rows[start][: width_of(rows[start])]
+    if _names_time(first[0]):
+        return Header(first, start + 1)
     # A row with a value is damaged data or a dated title, and no header.
     above = [(i, _titles(rows[i])) for i in range(start) if not any(map(_is_value, rows[i]))]
     above = [(index, titles) for index, titles in above if titles]
@@ -170,7 +151,7 @@ def _header(rows: list[list[str]], _: Naming) -> Header | None:
     if len(names) < 2 or (len(names) != len(first) and not any(map(_names_time, names))):
         last, names = start - 1, []
     names = [n or "-" * bool(c.strip()) for n, c in zip_longest(names, first, fillvalue="")]
-    return Header(names, last + 1)
+    return Header([name or "-" for name in naming.order] or names, last + 1)
 
 
 def _titles(cells: list[str]) -> list[str]:
@@ -185,4 +166,4 @@ def _titles(cells: list[str]) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return math.isfinite(number(cell.strip().removesuffix("%"))) or time_of_day_s(cell) >= 0
+    return math.isfinite(number(cell.strip().removesuffix("%"))) or is_time(cell)

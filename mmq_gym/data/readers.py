@@ -32,6 +32,7 @@ from mmq_gym.data.track_steps import check_one_user, distinct_samples, long_step
 Source = str | PathLike[str] | Any  # a path, or what `Rows` takes
 
 _SITE_NUMBERS = ("power_dbm", "bandwidth_hz", "bandwidth_mhz", "height_m", "max_quota")
+_SITE_ARRAYS = (*_SITE_NUMBERS[:2], "height_m", "azimuth_deg", "tilt_deg", "carrier_hz", "is_lte")
 # How far apart two rows of one moment may be. Timestamps are often rounded to the second.
 _REPEAT_M, _TIMESTAMP_REPEAT_M = 10.0, 50.0
 
@@ -177,15 +178,9 @@ def read_sites(
         epsg=table.epsg,
         band=tuple(values["band"]) if "band" in values else None,
         radio=tuple(values["radio"]) if "radio" in values else None,
-        power_dbm=values.get("power_dbm"),
-        bandwidth_hz=values.get("bandwidth_hz"),
-        height_m=values.get("height_m"),
         max_quota=values["max_quota"].astype(np.int64) if "max_quota" in values else None,
-        azimuth_deg=values.get("azimuth_deg"),
-        tilt_deg=values.get("tilt_deg"),
-        carrier_hz=values.get("carrier_hz"),
         unused=tuple(unused),
-        is_lte=values.get("is_lte"),
+        **{name: values.get(name) for name in _SITE_ARRAYS},
         left_out=table.left_out,
     )
 
@@ -276,10 +271,8 @@ def read_tracks(
 def _table(
     source: Source, fields: tuple[str, ...], kind: str, columns: Columns | None, epsg: int | None
 ) -> Table:
-    if isinstance(source, str | PathLike):
-        source = Path(source)
-    elif not isinstance(source, Rows):
-        source = Rows(source)
+    if not isinstance(source, Rows):
+        source = Path(source) if isinstance(source, str | PathLike) else Rows(source)
     epsg = None if epsg is None else whole_number("epsg", epsg, 1)
     return Table(source, fields, kind=kind, columns=columns, epsg=epsg)
 

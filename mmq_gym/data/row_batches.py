@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,11 +26,7 @@ class Batch:
 
     rows: Ints
     cells: dict[str, list[str]]
-    bad: Bools = field(default_factory=lambda: np.zeros(0, bool))
-
-    def __post_init__(self) -> None:
-        if len(self.bad) == 0:
-            object.__setattr__(self, "bad", np.zeros(len(self.rows), bool))
+    bad: Bools
 
 
 class RowSource:
@@ -40,6 +36,7 @@ class RowSource:
         path: The file, or what to call an array.
         where: That, and the header's row.
         titles: The file's own name for each field that it has.
+        meanings: What each field is called: by the user's `columns`, or else by the file.
     """
 
     def __init__(self, path: object, grid: Grid) -> None:
@@ -47,6 +44,7 @@ class RowSource:
         self.unit, self.delimiter = grid.unit, grid.delimiter
         self.where = f"{path}, {grid.unit} {grid.header_row}" if grid.header_row else str(path)
         self.titles: dict[str, str] = {}
+        self.meanings: dict[str, str] = {}
         self.rows_seen = 0
         self._faults: Counter[str] = Counter()
         self._examples: dict[str, InputError] = {}
@@ -116,7 +114,8 @@ class RowSource:
         """Each batch with the fields in `columns`, and its rows in full."""
         for rows, whole in records:
             self.rows_seen += len(whole)
-            yield Batch(rows, {name: [r[i] for r in whole] for name, i in columns.items()}), whole
+            cells = {name: [row[i] for row in whole] for name, i in columns.items()}
+            yield Batch(rows, cells, np.zeros(len(rows), bool)), whole
 
     def _holds_data(self, row: int, cells: list[str], width: int) -> bool:
         if not "".join(cells).strip():

@@ -1,6 +1,7 @@
 """Read a table's positions into metres around an origin, and crop them."""
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -9,9 +10,11 @@ from mmq_gym.common.arrays import Array, Bools, Floats, Ints
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.cell_values import Parser
 from mmq_gym.data.coordinates import Projection, bounding_box_centre, project_m
-from mmq_gym.data.plausibility import check_metres, placeholders
+from mmq_gym.data.plausibility import check_metres
 from mmq_gym.data.row_batches import Batch
 from mmq_gym.data.tables import Table
+
+_IN_METRES = re.compile(r"(?i)[\W_](m|met(re|er)s?)\W*$")
 
 Origin = tuple[float, float]
 Values = dict[str, Array]
@@ -31,6 +34,12 @@ def read_rows(
     """The "row", "position" and `details` of the kept rows, the origin, and the number cropped."""
     table, asked_for = parser.table, origin
     projection = None if table.epsg is None else Projection(table.epsg)
+    if projection and "foot" in projection.unit and _IN_METRES.search(table.titles["x_m"]):
+        warn(
+            f"{table.where}: {table.titles['x_m']} says metres, but is read in the unit of "
+            f"{projection.name}, the {projection.unit}; for metres give the epsg code of that grid "
+            "in metres, and for feet call the columns x and y"
+        )
     in_degrees = projection is not None or table.axes[0] == "latitude"
     origin = (float(origin[0]), float(origin[1])) if in_degrees and origin is not None else None
     cropped, nearest_m = 0, math.inf
@@ -116,7 +125,10 @@ def empty_crop(
 
 
 def _without_placeholders(table: Table, part: Values, elsewhere: Floats) -> Values:
-    if not (unknown := placeholders(part["zero"], part["position"], elsewhere)).any():
+    """Less the rows with 0 and 0, if that is far from the (k, 2) places that the file is about."""
+    unknown = part["zero"]
+    at_zero = part["position"][unknown][:1]
+    if not (len(at_zero) and len(elsewhere)) or np.abs(elsewhere - at_zero).max(axis=1).min() <= 5:
         return part
     cause = (
         f"{' and '.join(table.axes)} are both 0, far from the other rows, which marks a missing "

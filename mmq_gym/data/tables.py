@@ -15,6 +15,7 @@ from mmq_gym.data.formats import geojson, markup
 from mmq_gym.data.formats.delimited import open_delimited
 from mmq_gym.data.formats.sumo import is_sumo_header, sumo_tracks
 from mmq_gym.data.formats.workbooks import is_workbook, open_workbook, split_sheet
+from mmq_gym.data.headers import Finder
 from mmq_gym.data.named_columns import HOW_TO_NAME, Columns, Naming
 from mmq_gym.data.point_notations import latitude_first, point_in
 from mmq_gym.data.raw_tables import Grid, excerpt, width_of
@@ -35,7 +36,6 @@ class Table(RowSource):
     """A source with a position on each row. Iterate over it, once, for the rows in batches.
 
     Attributes:
-        meanings: What each field is called: by the user's `columns`, or else by the file.
         axes: The two fields that give the position.
         epsg: The coordinate system of x and y, if they have one.
         guessed_encoding: Whether some of the text read so far was not Unicode.
@@ -54,7 +54,7 @@ class Table(RowSource):
         fields = (*COORDINATES, *ONE_CELL, *fields, *ANGLE_PARTS)
         self.naming = Naming.of(columns, fields)
         self.guessed_encoding = False
-        grid = _open(path, kind, self.naming, self._note_guess)
+        grid = open_grid(path, kind, self.naming, lambda: setattr(self, "guessed_encoding", True))
         super().__init__(f"the {kind} array" if isinstance(path, Rows) else path, grid)
         header = grid.header[: width_of(grid.header)]
         grid = replace(grid, header=header, records=self.lined_up(grid))
@@ -90,9 +90,6 @@ class Table(RowSource):
                 raise self.error(
                     batch.rows[-1], f"{cell.strip()!r} marks a summary row; delete it, or rename it"
                 )
-
-    def _note_guess(self) -> None:
-        self.guessed_encoding = True
 
     def _find_position(
         self, records: list[list[str]], grid: Grid, epsg: int | None
@@ -177,16 +174,22 @@ class Table(RowSource):
         return {"x_m": east, "y_m": north, "longitude": east, "latitude": north}
 
 
-def _open(source: Path | Rows, kind: str, naming: Naming, on_guess: Callable[[], None]) -> Grid:
-    """The content decides the format, never the file's name."""
+def open_grid(
+    source: Path | Rows,
+    kind: str,
+    naming: Naming,
+    on_guess: Callable[[], None] = lambda: None,
+    find: Finder | None = None,
+) -> Grid:
+    """The content decides the format, never the name. `find` finds a header with no position."""
     if isinstance(source, Rows):
         return source.open(kind, naming)
     path, sheet = split_sheet(source)
     if is_workbook(path):
-        return open_workbook(path, sheet, naming, HEADER_SEARCH_LINES)
+        return open_workbook(path, sheet, naming, HEADER_SEARCH_LINES, find)
     blocks = text_blocks(path, MAX_FILE_BYTES, on_guess)
     head = next(blocks)
-    is_xml, is_json = markup.START.match(head), geojson.START.match(head)
+    is_xml, is_json = (not find and form.START.match(head) for form in (markup, geojson))
     if sheet or (is_xml and naming != Naming()) or (is_json and naming.order):
         given = f"sheet {sheet!r}" if sheet else "columns to name in this way"
         raise InputError(f"{path} has no {given}; leave that out")
@@ -195,4 +198,4 @@ def _open(source: Path | Rows, kind: str, naming: Naming, on_guess: Callable[[],
     blocks = chain([head], blocks)
     if is_json:
         return geojson.open_json(path, blocks, kind == "tracks", naming.position_titles)
-    return open_delimited(path, blocks, naming, HEADER_SEARCH_LINES, MAX_LINE_CHARACTERS)
+    return open_delimited(path, blocks, naming, HEADER_SEARCH_LINES, MAX_LINE_CHARACTERS, find)

@@ -3,10 +3,10 @@
 import codecs
 import gzip
 import io
+import re
 import stat
 import zlib
 from collections.abc import Callable, Iterator
-from itertools import chain
 from pathlib import Path
 
 from mmq_gym.common.errors import InputError
@@ -22,16 +22,9 @@ _SNIFF_BYTES = 4096
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CONTROLS = dict.fromkeys([*range(9), *range(14, 26), *range(28, 32)])
-_CP1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return "".join(_CP1252[byte] for byte in error.object[error.start : error.end]), error.end
-
-
-codecs.register_error("mmq_gym.cp1252", _as_cp1252)
+# The decoder gives each byte that is not UTF-8 as a surrogate. This turns those into Windows-1252.
+_CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+_SURROGATE = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
@@ -48,7 +41,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 
 def text_blocks(
-    path: Path, limit_bytes: int, on_guess: Callable[[], None] | None = None
+    path: Path, limit_bytes: int, on_guess: Callable[[], None] = lambda: None
 ) -> Iterator[str]:
     """The result of `read_text` in pieces, for a file too large to hold at once.
 
@@ -57,22 +50,27 @@ def text_blocks(
     blocks = _byte_blocks(path, limit_bytes)
     head = next(blocks, b"")
     encoding = _encoding(path, head[:_SNIFF_BYTES])
-    errors = "mmq_gym.cp1252" if encoding == "utf-8" else "strict"
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
     decoder = io.IncrementalNewlineDecoder(
         codecs.getincrementaldecoder(encoding)(errors), translate=True
     )
-    if on_guess and encoding == "utf-8":
-        blocks = _watched(chain([head], blocks), on_guess)
-        head = next(blocks)
+
+    def decode(block: bytes, final: bool = False) -> str:
+        text = decoder.decode(block, final)
+        if text.isascii() or not _SURROGATE.search(text):
+            return text
+        on_guess()
+        return text.translate(_CP1252)
+
     empty = True
     try:
-        text = decoder.decode(head).lstrip("\ufeff")
+        text = decode(head).lstrip("\ufeff")
         for block in blocks:
             empty = empty and not text.strip()
             yield text
-            text = decoder.decode(block)
+            text = decode(block)
         # DOS programs end a file with Ctrl-Z.
-        text = (text + decoder.decode(b"", final=True)).removesuffix("\x1a")
+        text = (text + decode(b"", final=True)).removesuffix("\x1a")
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is damaged {encoding.upper()} text ({error.reason}); save it again as UTF-8"
@@ -80,17 +78,6 @@ def text_blocks(
     if empty and not text.strip():
         raise InputError(f"{path} is empty; save or export it again")
     yield text
-
-
-def _watched(blocks: Iterator[bytes], on_guess: Callable[[], None]) -> Iterator[bytes]:
-    strict = codecs.getincrementaldecoder("utf-8")()
-    for block in blocks:
-        try:
-            strict.decode(block)
-        except UnicodeDecodeError:
-            on_guess()
-            strict.reset()
-        yield block
 
 
 def announce_reading(path: Path) -> None:

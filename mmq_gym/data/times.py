@@ -1,11 +1,13 @@
-"""A track's times: numbers in some unit, dates with times, or the time of day."""
+"""The times of a track or a profile: numbers in some unit, dates with times, or the time of day."""
 
 import itertools
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,6 @@ from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.cell_values import Parser, number
 from mmq_gym.data.column_titles import FRAME_TITLES, IN_SECONDS, TITLE_UNITS, plain, time_unit_in
 from mmq_gym.data.row_batches import Batch
-from mmq_gym.data.tables import Table
 
 PER_SECOND = {
     "s": 1,
@@ -30,6 +31,8 @@ HOW_TO_SAY = "time_unit= (track_time_unit in a scenario)"
 
 _TIME = r"(\d{1,4})[:.-](\d\d)(?:[:.-](\d\d(?:[.,]\d+)?))?\s*(?:([AP])\.?M\.?)?"
 _CLOCK = re.compile(r"(?:(\d{1,4}):(?=\d+:\d+:))?(?=\d+:\d+:|\d+:\d+\s*[AP])" + _TIME)
+_SHORT_CLOCK = re.compile(r"\s*\d{1,4}:[0-5]\d([.,]\d+)?\s*")
+_ZONE_NAME = re.compile(r"(?<=[\dM]) +(?![AP]M$|UTC$|GMT$)([A-Z]{2,5}|[A-Z]+/[A-Z_/-]+)$")
 _DATE = r"(\d{1,4})[-./](\d\d?)[-./](\d{1,4})"
 _MOMENT = re.compile(rf"{_DATE}(?:[T_, ]+{_TIME})?\s*(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?")
 # datetime.fromisoformat would read the "30" of "10.30" as a fraction of a second.
@@ -50,12 +53,22 @@ _ROWS_THAT_DECIDE = 25
 class Clock:
     """Reads the time column of one table. Its first rows decide its kind.
 
+    Args:
+        how_to_say: The setting that gives the unit, for messages.
+        short_unit: What the 08 in 08:30 counts, unless `unit` says so.
+
     Attributes:
         kind: "number", "timestamp" or "time of day".
         iso: Whether every time so far was a plain number or ISO 8601.
     """
 
-    def __init__(self, parser: Parser[Table], unit: str | float | None) -> None:
+    def __init__(
+        self,
+        parser: Parser[Any],
+        unit: str | float | None,
+        how_to_say: str = HOW_TO_SAY,
+        short_unit: str | None = None,
+    ) -> None:
         is_length = isinstance(unit, Real) and not isinstance(unit, bool) and 0 < float(unit) < 1e9
         if not (unit is None or is_length or unit in (*PER_SECOND, *DATE_ORDERS)):
             raise InputError(
@@ -63,22 +76,25 @@ class Clock:
                 f"frames a second, or one of {', '.join((*PER_SECOND, *DATE_ORDERS))}"
             )
         self.parser, self.table, self._given = parser, parser.table, unit
+        self._how, self._short_unit = how_to_say, short_unit
         title, meaning = self.table.titles["time_s"], self.table.meanings["time_s"]
         self.unit = unit or TITLE_UNITS.get(plain(meaning)) or TITLE_UNITS.get(plain(title))
         if self.unit is None and {plain(title), plain(meaning)} & FRAME_TITLES:
             raise InputError(
                 f"{self.table.where}: {title} counts frames; give the seconds in a frame, such as "
-                f"0.04, as {HOW_TO_SAY}"
+                f"0.04, as {self._how}"
             )
         self.kind, self.iso = "", self.unit is None
         self._first: datetime | None = None
+        self._zones: set[str] = set()
 
     def read(self, batch: Batch) -> Floats:
         """The times, which `in_seconds` finishes."""
+        batch = replace(batch, cells=batch.cells | {"time_s": self._in_full(batch)})
         cells = batch.cells["time_s"]
         self.kind = self.kind or self._kind(batch)
         if self.kind == "number":
-            return self.parser.numbers(batch, "time_s", scaled=self.unit is not None)
+            return self.parser.numbers(batch, "time_s", scaled=bool(self.unit or self._short_unit))
         if self.kind == "time of day" and "date" not in batch.cells:
             times = np.fromiter(map(time_of_day_s, cells), float, len(cells))
             cause = "not a time; use the form 08:30:00 on every row"
@@ -97,9 +113,29 @@ class Clock:
         """Differences of what `read` gave, in seconds."""
         if self.kind != "number" or self.unit is None:
             return elapsed
-        return (
-            elapsed / PER_SECOND[self.unit] if isinstance(self.unit, str) else elapsed * self.unit
-        )
+        unit = self.unit
+        return elapsed / PER_SECOND[unit] if isinstance(unit, str) else elapsed * unit
+
+    def _in_full(self, batch: Batch) -> list[str]:
+        """The cells, with 08:30 as 08:30:00 or as 0:08:30."""
+        cells = batch.cells["time_s"]
+        if not (
+            short := [i for i, c in enumerate(cells) if ":" in c and _SHORT_CLOCK.fullmatch(c)]
+        ):
+            return cells
+        if not self.kind and self.unit in ("h", "min"):
+            self._short_unit, self.unit = self.unit, None
+        if (unit := self._short_unit or ("date" in batch.cells and "h")) in (None, False):
+            if len(short) < len(cells) / 2:
+                return cells
+            cause = f"not a time that tells hours from minutes; give 'h' or 'min' as {self._how}"
+            raise self.parser.error(batch, "time_s", short[0], cause)
+        cells = cells.copy()
+        for index in short:
+            first, rest = cells[index].strip().split(":")
+            hours, minutes = divmod(int(first), 60)
+            cells[index] = f"{first}:{rest}:00" if unit == "h" else f"{hours}:{minutes:02}:{rest}"
+        return cells
 
     def _kind(self, batch: Batch) -> str:
         cells = batch.cells["time_s"]
@@ -126,7 +162,7 @@ class Clock:
         if plain(meaning) in IN_SECONDS:
             warn(
                 f"{self.table.where}: {title} is read in seconds, since columns calls it "
-                f"{meaning}; give {unit!r} or 's' as {HOW_TO_SAY}"
+                f"{meaning}; give {unit!r} or 's' as {self._how}"
             )
         else:
             self.unit, self.iso = unit, False
@@ -136,44 +172,52 @@ class Clock:
         if batch.bad[index]:
             return math.nan
         text = batch.cells["time_s"][index].strip().upper()
-        try:
-            moment = self._moment(text, self.unit)
+        if text[-1:].isalpha() and (zone := _ZONE_NAME.search(text)):
+            text, self._zones = text[: zone.start()], self._zones | {zone[1]}
+            if len(self._zones) > 1:
+                cause = "but an earlier row has another zone; write offsets, such as -05:00"
+                raise self.parser.error(batch, "time_s", index, cause)
+        if moment := self._moment(text, self.unit):
             self._first = self._first or moment
-            return (moment - self._first).total_seconds()
-        except (ValueError, OverflowError):
-            if not (orders := [order for order in DATE_ORDERS if self._fits(text, order)]):
-                return math.nan
-            cause = "not a time as it is read now; for a date with the year last, give "
-            cause += f"{' or '.join(map(repr, orders))} as {HOW_TO_SAY}"
-        except TypeError:
+            if (moment.tzinfo is None) == (self._first.tzinfo is None):
+                return (moment - self._first).total_seconds()
             cause = "but only some rows have a time zone; give one on every row or on none"
+        elif orders := [order for order in DATE_ORDERS if self._moment(text, order)]:
+            cause = "not a time as it is read now; for a date with the year last, give "
+            cause += f"{' or '.join(map(repr, orders))} as {self._how}"
+        else:
+            return math.nan
         raise self.parser.error(batch, "time_s", index, cause)
 
-    def _fits(self, text: str, order: str) -> bool:
-        try:
-            self._moment(text, order)
-        except (ValueError, OverflowError):
-            return False
-        return True
-
-    def _moment(self, text: str, order: object) -> datetime:
-        try:
-            if not _DOTTED.search(text):
-                return datetime.fromisoformat(text.replace("/", "-"))
-        except ValueError:
-            pass
+    def _moment(self, text: str, order: object) -> datetime | None:
+        if not _DOTTED.search(text) and (moment := _from_iso(text.replace("/", "-"))):
+            return moment
         self.iso = False
         if not (match := _MOMENT.fullmatch(_with_month_number(text))):
-            raise ValueError(text)
+            return None
         year, month, day, hours, minutes, seconds, half, zone = match.groups()
         if len(year) < 4:
             if order not in DATE_ORDERS or len(day) < 4:
-                raise ValueError(text)
+                return None
             year, month, day = (day, month, year) if order == "day-first" else (day, year, month)
         whole, _, fraction = (seconds or "00").replace(",", ".").partition(".")
         clock = f"{_hour(hours or '0', half):02}:{minutes or '00'}:{whole}.{fraction or 0}"
         zone = "Z" if zone in ("UTC", "GMT") else zone or ""
-        return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{clock}{zone}")
+        return _from_iso(f"{year}-{month:0>2}-{day:0>2}T{clock}{zone}")
+
+
+def _from_iso(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text)
+    except (ValueError, OverflowError):
+        return None
+
+
+def is_time(cell: str) -> bool:
+    """Whether the cell looks like a time of day or a date, in any order of its parts."""
+    text = _with_month_number(_ZONE_NAME.sub("", cell.strip().upper()))
+    looks = _SHORT_CLOCK.fullmatch(text) or _CLOCK.fullmatch(text) or re.match(_DATE, text)
+    return bool(looks or re.match(r"\d{8}T\d", text))
 
 
 def _kind_of(cell: str) -> str:

@@ -17,6 +17,7 @@ NOT_FINITE = "the action holds NaN or infinity; pass finite numbers, which are c
 
 # A look at every action would slow the paper's step. A slip in units shows early, or goes on.
 _FIRST_LOOKS, _LOOK_EVERY = 200, 101
+_UNFILLED_LOOKS = 5
 
 
 def action_space(scenario: Scenario, direct: bool) -> spaces.Space[Any]:
@@ -84,6 +85,29 @@ class UnitsWatch:
             warn(
                 f"the action's {' and its '.join(found)}, but an action lies in [-1, 1] and is "
                 f"clipped to that; {self._way_out}"
+            )
+
+
+class QuotaWatch:
+    """Warns once if a station's minimum quota stays the same, and goes unfilled, for some time."""
+
+    def __init__(self) -> None:
+        self._frames, self._missed, self._times = 0, np.zeros(1, int), np.zeros(1, int)
+
+    def see(self, networks: Any) -> None:
+        """Call this after each step. It looks at every other one."""
+        self._frames += 1
+        if self._frames % 2 or self._times.max() == _UNFILLED_LOOKS:
+            return
+        missed = networks["min_quota"] * (networks["loads"] < networks["min_quota"])
+        self._times = (self._times * (missed == self._missed) + 1) * (missed > 0)
+        self._missed = missed
+        if self._times.max() == _UNFILLED_LOOKS:
+            stations = (self._times == _UNFILLED_LOOKS).sum(axis=1).max()
+            warn(
+                f"the minimum quotas of {stations} stations keep going unfilled: MMQ forces only "
+                "the last UEs of its list, and none onto a link that is too weak. To draw UEs to "
+                'a cell or keep it awake, raise its bias; info["quota_shortfall"] counts the places'
             )
 
 

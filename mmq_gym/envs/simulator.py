@@ -93,6 +93,8 @@ class Simulator(Networks):
 
     # Whether every network must finish its frame before any is measured.
     _measures_apart = False
+    # An env sets this for its user. Tuning and evaluation play such quotas on purpose.
+    quota_watch: action_rules.QuotaWatch | None = None
 
     def __init__(
         self,
@@ -142,6 +144,7 @@ class Simulator(Networks):
         self._traffic_numbers = TRAFFIC_NUMBERS * scenario.has_traffic
         self._info_arrays = INFO_ARRAYS | (_TRAFFIC_ARRAYS if scenario.has_traffic else {})
         self._info_arrays |= {"asleep": "asleep"} if scenario.sleeps else {}
+        self._has_profile = scenario.follows_profile
         self._change_numbers = change_numbers(scenario)
         if scenario.dual_connectivity:
             self._info_arrays["second_link"] = "second_link"
@@ -211,7 +214,10 @@ class Simulator(Networks):
                 self._actions[:] = action_rules.quota_actions(actions, shape)
                 self._units.see(actions)
             if restart is None:
-                return self._run(self._step)
+                observations = self._run(self._step)
+                if self.quota_watch:
+                    self.quota_watch.see(self)
+                return observations
             restart = self._mask("restart", restart)
             if not np.isfinite(self._actions).all():
                 raise InputError(action_rules.NOT_FINITE)
@@ -260,6 +266,8 @@ class Simulator(Networks):
             infos = {key: self["outcome"][key].copy() for key in self._info_numbers}
             infos |= {key: self["traffic"][key].copy() for key in self._traffic_numbers}
             infos |= {key: self["changes"][key].copy() for key in self._change_numbers}
+            if self._has_profile:
+                infos["demand_start_s"] = self["clock"]["profile_start_s"].copy()
             infos |= {key: self[name].copy() for key, name in self._info_arrays.items()}
             return infos | self.terms()
 
@@ -275,6 +283,8 @@ class Simulator(Networks):
             info.update(zip(self._traffic_numbers, self["traffic"].item(0)))  # noqa: B905
         for key in self._change_numbers:
             info[key] = self["changes"][key].item(0)
+        if self._has_profile:
+            info["demand_start_s"] = self["clock"]["profile_start_s"].item(0)
         for key, row in arrays:
             info[key] = row.copy()
         for key, values in self._terms.items():

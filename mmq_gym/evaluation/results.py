@@ -89,8 +89,8 @@ class Results(Comparison):
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
-        """What `save` wrote."""
-        path = Path(folder, "results.json")
+        """What `save` wrote: its folder, or the results.json in it."""
+        path = Path(folder) if Path(folder).is_file() else Path(folder, "results.json")
         try:
             stored = json.loads(path.read_bytes())
             check_format(path, stored, "results", FORMAT_VERSION, oldest=1)

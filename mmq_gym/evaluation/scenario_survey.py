@@ -11,6 +11,7 @@ from mmq_gym.data.readers import Tracks
 from mmq_gym.data.track_steps import IMPOSSIBLE_SPEED_MPS
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.demand_profile import mean_factor
 from mmq_gym.scenarios.masts import masts
 
 # A UE is covered if its best link has this SINR, near the least that LTE and NR decode.
@@ -99,7 +100,22 @@ def summary(scenario: Scenario, found: Survey) -> list[str]:
         ]
     if scenario.layout.station_position_m is not None:
         lines.append(f"  co-located rows: {_masts_in_words(scenario)}")
+    if scenario.follows_profile:
+        lines += _profile_in_words(scenario)
     return lines
+
+
+def _profile_in_words(scenario: Scenario) -> list[str]:
+    times_s, factors = np.transpose(scenario.demand_profile or ())
+    first_s, last_s = scenario.demand_window_s
+    hours = f" ({times_s[-1] / 3600:,.1f} hours)" if times_s[-1] >= 3600 else ""
+    starts = f"at {first_s:,g} s" if first_s == last_s else f"from {first_s:,g} to {last_s:,g} s"
+    return [
+        f"The demand profile has {len(times_s):,} rows, and lasts {times_s[-1]:,g} s{hours}:",
+        f"  its factor: {mean_factor(scenario.demand_profile):.3g} on average, from "
+        f"{factors.min():.3g} to {factors.max():.3g}",
+        f"  episodes start: {starts}",
+    ]
 
 
 def warn_about_coverage(found: Survey) -> None:

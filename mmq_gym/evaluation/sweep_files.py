@@ -59,7 +59,8 @@ class Sweep(Grid):
 
     @staticmethod
     def load(folder: str | Path) -> "Sweep":
-        """What `save` wrote."""
+        """What `save` wrote: its folder, or the sweep.json in it."""
+        folder = Path(folder).parent if Path(folder).is_file() else folder
         path = Path(folder, SWEEP_FILE)
         index = read_record(path, "sweep", over=dict, points=list, notes=list)
         if len(index["points"]) != len(combinations(index["over"])):

@@ -9,7 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from mmq_gym.common.arrays import Bools, Floats
-from mmq_gym.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, VERMILION, add_legend, literal
+from mmq_gym.plots.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Plot,
+    add_legend,
+    literal,
+    tidy,
+)
 from mmq_gym.scenarios import Scenario
 
 _MOST_POINTS = 100_000
@@ -19,8 +30,14 @@ def layout_figure(
     scenario: Scenario, title: str, station_m: Floats, ue_m: Floats, covered: Bools
 ) -> Figure:
     """The (N, 2) stations and (n, 2) UE positions of one episode, over the files' tracks."""
-    figure = Figure((8.5, 6.5), layout="constrained")
-    axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)", title=literal(title, 60))
+    has_profile = scenario.follows_profile
+    figure = Plot((8.5, 8.5 if has_profile else 6.5), layout="constrained")
+    grid = figure.add_gridspec(1 + has_profile, height_ratios=[3.5, 1][: 1 + has_profile])
+    axes = figure.add_subplot(
+        grid[0], xlabel="east (m)", ylabel="north (m)", title=literal(title, 60)
+    )
+    if has_profile:
+        _draw_profile(tidy(figure.add_subplot(grid[1])), scenario)
     axes.set_aspect("equal", adjustable="datalim")
     _draw_area(axes, scenario)
     _draw_tracks(axes, scenario)
@@ -46,6 +63,17 @@ def layout_figure(
     _draw_sectors(axes, scenario, station_m)
     add_legend(axes)
     return figure
+
+
+def _draw_profile(axes: Axes, scenario: Scenario) -> None:
+    times_s, factors = np.transpose(scenario.demand_profile or ())
+    unit, unit_s = ("hours", 3600) if times_s[-1] >= 7200 else ("s", 1)
+    axes.plot(times_s / unit_s, factors, color=BLUE, linewidth=1)
+    if scenario.demand_start_s is not None:
+        window = np.divide(scenario.demand_window_s, unit_s)
+        axes.axvspan(*window, color=ORANGE, alpha=0.4, label="episodes start")
+        add_legend(axes)
+    axes.set(xlabel=f"time in the demand profile ({unit})", ylabel="factor on the load", ylim=0)
 
 
 def _draw_area(axes: Axes, scenario: Scenario) -> None:

@@ -13,6 +13,9 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, BLACK, GREY = "#56B4E9", "#CC79A7", "#000000", "#777777"
 
+# Publishers refuse Type 3 fonts, which are matplotlib's default.
+_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+
 # Twelve series differ in colour, in marker and in dashes, so any one of the three tells them apart.
 _COLOURS = (
     *(BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK),
@@ -85,6 +88,10 @@ class Plot(Figure):
     def _repr_png_(self) -> bytes:
         return image_bytes(self)
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with rc_context(_FONTS):
+            super().savefig(*arguments, **options)
+
 
 def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
     return tidy(Plot(size, layout="constrained").add_subplot(xlabel=x_label, ylabel=y_label))
@@ -109,8 +116,7 @@ def image_bytes(figure: Any, kind: str = "png") -> bytes:
     """The figure as PNG or PDF, with no date inside, so that the same data gives the same file."""
     out = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
-    # Publishers refuse Type 3 fonts, which are matplotlib's default.
-    with rc_context({"pdf.fonttype": 42}):
+    with rc_context(_FONTS):
         figure.savefig(out, format=kind, dpi=120, metadata=metadata)
     return out.getvalue()
 

@@ -52,7 +52,7 @@ class Estimates:
     tracks: dict[str, str] = field(default_factory=dict)  # files before version 3 have none
     rules: list[str] = field(default_factory=list)  # the labels of the baselines, likewise
     # Each learner's curves, one for each seed, with the rules' lines. Version 4 adds them.
-    learning: dict[str, list[Curve]] = field(default_factory=dict)
+    learning: dict[str, list[Curve]] = field(default_factory=dict, kw_only=True)
     # The metric that ranks the policies. Before version 4 it was the delay, unless power counted.
     judged_by: str = field(default="reward", kw_only=True)
 

@@ -10,6 +10,7 @@ from mmq_gym.common.files import csv_text
 from mmq_gym.data.array_tables import Rows
 from mmq_gym.data.column_titles import SCENARIO_TIME
 from mmq_gym.data.radio_map import RadioMap
+from mmq_gym.scenarios.demand_profile import MOST_LISTED_ROWS, brief
 from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout
 from mmq_gym.scenarios.scenario import Scenario
 from mmq_gym.scenarios.switches import idle_settings
@@ -27,7 +28,8 @@ def function_names(scenario: Scenario) -> dict[str, str]:
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """Every setting as plain JSON values; files and functions appear by name."""
-    values = {name: _plain(value) for name, value in scenario}
+    values = dict(scenario) | {"demand_profile": brief(scenario.demand_profile)}
+    values = {name: _plain(value) for name, value in values.items()}
     return values | {name: f"function {text}" for name, text in function_names(scenario).items()}
 
 
@@ -56,6 +58,9 @@ def scenario_files(
         given["site_cells"] = True
     if files:
         given |= {"radius_m": scenario.radius_m, "centre_m": scenario.centre_m}
+    if len(rows := given.get("demand_profile") or ()) > MOST_LISTED_ROWS:
+        given["demand_profile"] = f"{stem}-demand.csv"
+        files[given["demand_profile"]] = csv_text(["time_s", "factor"], rows)
     if scenario.map is not None:
         given["radio_map"] = f"{stem}-map.npz"
         files[given["radio_map"]] = _map_bytes(scenario.map)

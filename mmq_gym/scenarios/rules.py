@@ -216,8 +216,15 @@ def _check_profile(s: Any) -> None:
     if times_s[-1] > _LONGEST_PROFILE_S:
         raise SettingError(
             f"demand_profile lasts {times_s[-1]:g} s, against a limit of {_LONGEST_PROFILE_S:g}; "
-            "give its times in seconds",
+            "give the unit of its times as demand_time_unit",
             "demand_profile",
+        )
+    first_s, last_s = s.demand_window_s
+    if not first_s <= last_s <= times_s[-1]:
+        raise SettingError(
+            f"demand_start_s is {s.demand_start_s}; give a time, or [from, until], within the "
+            f"profile's 0 to {times_s[-1]:g} s",
+            "demand_start_s",
         )
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationError
 
 from mmq_gym.common.arrays import Floats
+from mmq_gym.common.errors import InputError
 from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.scenarios import hexagons, rules
+from mmq_gym.scenarios.demand_profile import READING, checked_profile
 from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout, read_layout
 from mmq_gym.scenarios.setting_errors import SettingError, explain
 from mmq_gym.scenarios.settings import Settings
@@ -34,10 +36,15 @@ class Scenario(Settings):
         **settings: Any,
     ) -> None:
         """`_chosen` names the settings that the user has just given, if that is not all."""
+        profile = settings.get("demand_profile")
         try:
-            super().__init__(**settings)
+            super().__init__(
+                **settings | {"demand_profile": None} if profile is not None else settings
+            )
         except ValidationError as error:
             raise explain(error, settings, Settings, "setting") from None
+        if profile is not None:
+            self._take_profile(profile)
         rules.check_sources(self)
         self._layout = _layout or read_layout(self)
         self._map = _map or _read_map(self.radio_map)
@@ -159,6 +166,17 @@ class Scenario(Settings):
         return bool(self.demand_spread or self.demand_factors or self.demand_profile)
 
     @property
+    def follows_profile(self) -> bool:
+        return self.has_traffic and self.stream_share < 1 and self.demand_profile is not None
+
+    @property
+    def demand_window_s(self) -> tuple[float, float]:
+        """The times of the profile between which an episode's start is drawn."""
+        if (start_s := self.demand_start_s) is None:
+            return 0.0, self.demand_profile[-1][0] if self.demand_profile else 0.0
+        return start_s if isinstance(start_s, tuple) else (start_s, start_s)
+
+    @property
     def wraps(self) -> bool:
         return self.hex_rings is not None and self.wrap_around
 
@@ -170,6 +188,15 @@ class Scenario(Settings):
         """(N,) what each station draws in one of `POWER_STATES`, such as "idle_w"."""
         bands = [(getattr(self, f"{b}_{state}"), getattr(self, f"num_{b}")) for b in BANDS]
         return np.concatenate([np.broadcast_to(watts, count) for watts, count in bands])
+
+    def _take_profile(self, source: Any) -> None:
+        """A file is read at once, so that the scenario and its hash hold the rows themselves."""
+        try:
+            rows = checked_profile(source, *(getattr(self, name) for name in READING))
+        except InputError as error:
+            raise SettingError(f"demand_profile: {error}", "demand_profile") from None
+        self.__dict__.update(dict.fromkeys(READING), demand_profile=rows)
+        self.model_fields_set.difference_update(READING)
 
     def _take_sizes(self) -> None:
         """Fill in the settings that files, a map or a grid decide."""

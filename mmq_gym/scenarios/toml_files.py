@@ -14,7 +14,7 @@ from mmq_gym.scenarios.settings import GROUPS, Settings
 
 # Each version adds settings, and changes none, so older ones are read as they stand.
 FORMAT_VERSION = 4
-MAX_FILE_BYTES = 4 * 2**20
+MAX_FILE_BYTES = 64 * 2**20  # runs up to format 3 list their whole demand profile
 PRESETS = (
     *("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic", "munich"),
     *("rush", "blind", "night", "dual"),
@@ -61,8 +61,6 @@ def preset_summary(name: str) -> str:
 
 def scenario_text(given: dict[str, Any], title: str) -> str:
     """A commented scenario file with the `given` settings; the others show their defaults."""
-    import tomlkit
-
     lines = [f"# {title}", "# A setting that is commented out has its default.", ""]
     lines.append(f"format_version = {FORMAT_VERSION}")
     for name, field in Settings.model_fields.items():
@@ -72,13 +70,20 @@ def scenario_text(given: dict[str, Any], title: str) -> str:
         if value is None:
             setting = f"# {name} ="
         else:
-            written = tomlkit.item(value.as_posix() if isinstance(value, Path) else value)
-            if isinstance(value, dict):
-                written = tomlkit.inline_table()
-                written.update(value)
-            setting = f"{'' if name in given else '# '}{name} = {written.as_string()}"
+            setting = f"{'' if name in given else '# '}{name} = {_written(value)}"
         lines.append(f"{setting:<38}  # {field.description}")
     return "\n".join(lines) + "\n"
+
+
+def _written(value: Any) -> str:
+    import tomlkit
+
+    if isinstance(value, tuple | list):  # tomlkit's own arrays take long and much memory
+        return f"[{', '.join(map(_written, value))}]"
+    if isinstance(value, dict):
+        (table := tomlkit.inline_table()).update(value)
+        return table.as_string()
+    return str(tomlkit.item(value.as_posix() if isinstance(value, Path) else value).as_string())
 
 
 def _locate(scenario: str | Path) -> Path:

@@ -1,12 +1,11 @@
 """The settings of traffic and of failures."""
 
-from os import PathLike
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from mmq_gym.data.profiles import checked_profile, read_profile
 from mmq_gym.scenarios.fields import Count, Decibels, Group, NonNegative, Positive, Share, setting
+from mmq_gym.scenarios.file_settings import Columns, TimeUnit
 
 Factor = Annotated[float, Field(ge=0, le=1e4)]
 
@@ -24,6 +23,18 @@ class TrafficSettings(Group):
     )
     demand_profile: tuple[tuple[float, float], ...] | None = setting(
         None, "[seconds, factor on the file rate] rows that repeat, or a file with those columns"
+    )
+    demand_columns: Columns | None = setting(
+        None, 'titles in that file, as in {factor = "Cell 7"}; with no header, a list of names'
+    )
+    demand_time_unit: TimeUnit | Positive | None = setting(
+        None, 'such as "h", or the seconds in one unit; for dates, "day-first" or "month-first"'
+    )
+    demand_scale: Literal["mean", "as-is"] | None = setting(
+        None, '"mean" divides the factors by their mean; "as-is" says that they are meant'
+    )
+    demand_start_s: NonNegative | tuple[NonNegative, NonNegative] | None = setting(
+        None, "the profile's time at an episode's start, or [from, until] to draw it; unset, any"
     )
     file_bytes: float = setting(500_000.0, "mean size of a file", ge=1, le=1e13)
     file_size_spread: NonNegative = setting(0.0, "σ of ln(size); 0 for a fixed size", le=4)
@@ -46,11 +57,3 @@ class TrafficSettings(Group):
     )
     cell_failure_rate_hz: NonNegative = setting(0.0, "random failures a second, of each cell")
     cell_repair_s: Positive = setting(5.0, "mean time until such a cell is back")
-
-    @field_validator("demand_profile", mode="before")
-    @classmethod
-    def _profile(cls, value: Any) -> Any:
-        """A file is read at once, so that the scenario and its hash hold the rows themselves."""
-        if isinstance(value, str | PathLike):
-            return read_profile(value)
-        return None if value is None else checked_profile(value)

@@ -195,6 +195,7 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     older = {name: tasks.older_presets()[name] for name in ("paper", "traffic")}
     monkeypatch.setattr(results_page, "older_presets", lambda: older)
     write_seeds("runs/rush", 2)
+    read_agent("paper-floor").write(Path("runs/paper-floor/seed-0/agent.npz"))
     benchmark({"my row": biased(0.3)}, episodes=2).save("added")
     flags = ["leaderboard", "--episodes", "2", "--runs", "runs", "--out", "out", "--overwrite"]
     assert run(*flags, "--only", "rush") == 0
@@ -210,6 +211,7 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     assert all(f"\n| {row} |" in text for row in ("my row", "Munich", "paper", "reserve"))
     assert rush.verdicts()[0] in text
     assert Path("out/images/results.png").exists()
+    assert Path("out/reports/traffic/report.html").exists()
     rows = csv.DictReader(Path("out/results.csv").read_text(encoding="utf-8").splitlines())
     (row,) = [
         r for r in rows if (r["scenario"], r["policy"], r["metric"]) == ("rush", "mmq", DELAY)
@@ -222,3 +224,27 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     assert run(*flags, "--only", "rush") == 0
     assert len(played) == 6  # the changed agent alone, on the task and its five shifts
     assert run(*flags, "--only", "rush", "--add", "added", "--episodes", "3") == 2
+
+
+def test_the_leaderboards_episodes_are_a_count_and_missing_seeds_are_trained(cut_down, monkeypatch):
+    task = replace(tasks.TASKS["paper-floor"], episodes=2, rules=("mmq", "reserve"))
+    monkeypatch.setitem(tasks.TASKS, "paper-floor", task)
+    train = results_page.train
+    brief = {"warm_start_steps": 256, "validation_episodes": 8}
+    monkeypatch.setattr(results_page, "train", lambda *a, **k: train(*a, **k | brief))
+    flags = [
+        "leaderboard",
+        "--only",
+        "paper-floor",
+        "--episodes",
+        "5",
+        "--overwrite",
+        "--out",
+        "out",
+    ]
+    assert run(*flags, "--no-training") == 0
+    assert Scores.load("out/reports/paper-floor").samples_by_seed("paper-floor").shape == (1, 5)
+    assert run(*flags) == 0
+    assert Scores.load("out/reports/paper-floor").samples_by_seed("paper-floor").shape == (3, 5)
+    origin = read_agent("runs/leaderboard/paper-floor/seed-2").origin
+    assert (origin["settings"]["seed"], origin["scenario"]["balance_weight"]) == (2, 0.4)

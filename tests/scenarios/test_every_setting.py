@@ -40,6 +40,12 @@ TRAFFIC = {"traffic": "ftp3", "file_rate_hz": 20.0}
 STREAMS = TRAFFIC | {"stream_share": 0.5}
 REPORTS = MOVING | {"reports": "periodic"}
 SLEEP = TRAFFIC | {"sleep_after_s": 0.0}
+DUAL = TRAFFIC | {
+    "load_coupling": "instant",
+    "dual_connectivity": True,
+    "second_link_margin_db": 90,
+}
+PROFILE = TRAFFIC | {"demand_profile": [(0, 0), (1, 3)]}
 WEAK = TRAFFIC | {"q_out_db": 5.0, "q_in_db": 5.0, "t310_s": 0.2} | MOVING
 
 # Scenarios in which settings should matter, and another value for each.
@@ -104,7 +110,11 @@ GROUPS = [
     ({}, {"preference": "sinr", "c_th": 2, "hysteresis_db": 9, "ping_pong_s": 0}),
     ({}, {"handover_interruption_s": 0.02, "band_switch_interruption_s": 0.05}),
     ({}, {"objective": "required-rate", "balance_weight": 2, "floor_weight": 1}),
-    ({}, {"outage_rate_bps": 1e8}),
+    ({}, {"outage_rate_bps": 1e8, "handover_cost": 0.1}),
+    (TRAFFIC | {"load_coupling": "instant"}, {"dual_connectivity": True}),
+    (DUAL, {"second_link_margin_db": 1, "second_link_add_s": 0.08, "second_link_change_s": 0}),
+    (PROFILE, {"demand_columns": ["factor", "time"], "demand_time_unit": "h"}),
+    (PROFILE, {"demand_scale": "mean", "demand_start_s": 0.5}),
     ({"objective": "required-rate"}, {"required_rate_bps": 1e6}),
     ({"floor_weight": 1}, {"floor_rate_bps": 1e8}),
 ]

@@ -23,6 +23,7 @@ PUBLISHED = {
     "munich": "3bf97d128231753d",
     "rush": "ce1b1a8faebf4843",
     "blind": "bceaf48487e1b217",
+    "dual": "9fb5877f892d5acb",
     "night": "957a5df2f89e5616",
 }
 SITES = "x_m,y_m,band\n0,0,mmw\n50,0,muw\n"

@@ -33,8 +33,8 @@ def open_delimited(
     """
     lines = chain.from_iterable(_line_blocks(path, blocks, longest_line))
     head = list(islice(lines, search_lines))
-    attempts: list[tuple[Finder, str]]
-    attempts = [(titled_header, d) for d in (_RAREST_FIRST if naming.order else _DELIMITERS)]
+    titled = _RAREST_FIRST if naming.order else _DELIMITERS
+    attempts: list[tuple[Finder, str]] = [(titled_header, d) for d in titled]
     attempts += [(point_header, d) for d in _RAREST_FIRST[:-1]]
     for finder, delimiter in [(find, d) for d in _RAREST_FIRST] if find else attempts:
         for join in (True, False):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from mmq_gym.data.raw_tables import Grid, Records
 
 KINDS = ("vehicle", "person", "container")
+_OTHERS = {"z", "angle", "type", "speed", "pos", "lane", "edge", "slope", "acceleration"}
 
 
 def track_name(kind: str, identifier: str) -> str:
@@ -14,24 +15,23 @@ def track_name(kind: str, identifier: str) -> str:
 
 
 def is_sumo_header(header: Sequence[str]) -> bool:
-    return bool(_prefixes(_names(header)))
+    return bool(_prefixes(header))
 
 
 def sumo_tracks(grid: Grid) -> Grid:
     """The grid as user, time, x and y, without the steps that have nobody in them."""
-    names = _names(grid.header)
+    names = [cell.strip().lower() for cell in grid.header]
     # Without prefixes the header is also that of an ordinary table, and keeps its defaults.
     form = grid.form if _prefixes(names) == [""] else "sumo"
     return replace(grid, header=["user", "time", "x", "y"], records=_rows(grid, names), form=form)
 
 
-def _names(header: Sequence[str]) -> list[str]:
-    return [cell.strip().lower() for cell in header]
-
-
-def _prefixes(names: list[str]) -> list[str]:
+def _prefixes(header: Sequence[str]) -> list[str]:
     """What comes before id, x and y, for each kind of mover that has columns."""
-    if names[:4] == ["time", "id", "x", "y"] and {"pos", "slope"} <= set(names):
+    names = [cell.strip().lower() for cell in header]
+    if names[:4] == ["time", "id", "x", "y"] and (
+        {"pos", "slope"} <= {*names} or {*names[4:]} <= _OTHERS
+    ):
         return [""]
     if "timestep_time" not in names:
         return []
@@ -51,7 +51,9 @@ def _rows(grid: Grid, names: list[str]) -> Records:
         lane, edge = (row.get(prefix + key, "").strip() for key in ("lane", "edge"))
         if f"{prefix}lane" in row and f"{prefix}edge" in row:
             return track_name("person" if edge and not lane else "vehicle", name)
-        its_type = row.get(f"{prefix}type", "").strip()
+        # A vehicle's type can change, as from car to car@v0. Only a full header is surely SUMO's.
+        its_type = row.get(f"{prefix}type", "").strip().partition("@")[0]
+        its_type = "vehicle" if lane or not (prefix or "slope" in row) else its_type
         return track_name(
             kind if first_type.setdefault(name, its_type) == its_type else its_type, name
         )

@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks, through python-calamine."""
 
+import io
 import re
 import zipfile
 import zlib
@@ -23,6 +24,8 @@ _MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKS = {"xl/workbook.xml", "content.xml"}
 _FILLED_CELL = re.compile(rb"""c\s[^<>]{0,99}?\br=["']([A-Za-z]+)(\d{1,12})["'][^<>/]{0,99}>""")
 _SHARED_STRING = re.compile(rb't="s"[^<>]{0,99}>\s{0,99}<v>(\d{1,12})<')
+_XLSX_ERROR = re.compile(rb"""(c\s[^<>]{0,99}?\b)t=["']e["']""")
+_ODS_ERROR = b' office:string-value=""'
 _ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)((?:\s[^<>]*)?)/?>")
 _ODS_REPEAT = re.compile(rb'-repeated="(\d{1,12})')
 _TOO_LARGE = "save the part you need as CSV"
@@ -37,9 +40,7 @@ def split_sheet(path: Path) -> tuple[Path, str | None]:
 def is_workbook(path: Path) -> bool:
     """Whether the file begins as a workbook does. A pipe is left unread."""
     try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
             return file.read(4) in _MAGIC
     except OSError:
         return False
@@ -53,10 +54,9 @@ def open_workbook(
 
     _check_size(path, path.stat().st_size)
     with _damage_reported(path), path.open("rb") as file:
-        if file.read(2) == b"PK":
-            _check_archive(path, file)
-        file.seek(0)
-        book = CalamineWorkbook.from_filelike(file)
+        whole = _checked_copy(path, file) if file.read(2) == b"PK" else file
+        whole.seek(0)
+        book = CalamineWorkbook.from_filelike(whole)
     sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
     names = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
     if sheet is not None:
@@ -112,36 +112,35 @@ def _damage_reported(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _check_archive(path: Path, file: IO[bytes]) -> None:
-    """Check sizes and checksums first: calamine holds a sheet's whole rectangle in memory."""
-    with zipfile.ZipFile(file) as archive:
-        names = archive.namelist()
+def _checked_copy(path: Path, file: IO[bytes]) -> IO[bytes]:
+    """Check sizes and checksums first: calamine holds a sheet's whole rectangle in memory.
+
+    It also gives a cell such as #REF! as empty. In the copy, that is the text which it shows.
+    """
+    with zipfile.ZipFile(file) as archive, zipfile.ZipFile(copy := io.BytesIO(), "w") as out:
+        names = [*dict.fromkeys(archive.namelist())]
         if _MARKS.isdisjoint(names):
             endings = (end for end in ZIPPED if any(name.lower().endswith(end) for name in names))
             raise unread(path, ZIPPED[next(endings, "")])
         _check_size(path, sum(member.file_size for member in archive.infolist()))
-        if "content.xml" in names:
-            _check_ods(path, archive.read("content.xml"))
         strings = [name for name in names if name.lower().endswith("sharedstrings.xml")]
         lengths = [len(text) for name in strings for text in archive.read(name).split(b"</si>")]
-        for member in archive.infolist():
-            with archive.open(member) as part:
-                _check_part(path, part, lengths)
+        for name in names:
+            _check_xlsx(path, part := archive.read(name), lengths)
+            _check_ods(path, part)
+            out.writestr(name, _XLSX_ERROR.sub(rb'\1t="str"', part).replace(_ODS_ERROR, b""))
+    return copy
 
 
-def _check_part(path: Path, part: IO[bytes], string_lengths: list[int]) -> None:
+def _check_xlsx(path: Path, part: bytes, lengths: list[int]) -> None:
     """Check a sheet's extent, and its text once each cell has a copy of its shared string."""
-    rows, columns, text_bytes, tail = 0, 0, 0, b""
-    while block := part.read(1 << 20):
-        block, tail = tail + block, block[-256:]
-        if cells := _FILLED_CELL.findall(block):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            rows = max(rows, *map(int, numbers))
-            columns = max(columns, *map(_column_number, letters))
-            _check_cells(path, rows, columns)
-        shared = map(int, _SHARED_STRING.findall(block))
-        text_bytes += sum(string_lengths[i] for i in shared if i < len(string_lengths))
-        _check_size(path, text_bytes)
+    rows, letters = 0, set()
+    for cell in _FILLED_CELL.finditer(part):
+        rows = max(rows, int(cell[2]))
+        letters.add(cell[1])
+    _check_cells(path, rows, max(map(_column_number, letters), default=0))
+    shared = (int(cell[1]) for cell in _SHARED_STRING.finditer(part))
+    _check_size(path, sum(lengths[i] for i in shared if i < len(lengths)))
 
 
 def _check_ods(path: Path, content: bytes) -> None:

@@ -3,7 +3,10 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 from mmq_gym.common.errors import InputError, unknown_name
+from mmq_gym.envs.actions import QuotaWatch
 from mmq_gym.envs.observations.columns import COLUMNS
 from mmq_gym.envs.simulator import Simulator, station_features
 from mmq_gym.scenarios import Scenario
@@ -44,6 +47,8 @@ class Shell:
         if observation not in OBSERVATIONS:
             raise unknown_name("observation", observation, OBSERVATIONS)
         self._hold(Simulator(scenario, size, threads, self.direct, observation, **options))
+        if not self.direct and np.isfinite(self.simulator["efficiency_floor"]).any():
+            self.simulator.quota_watch = QuotaWatch()
 
     def _hold(self, simulator: Simulator) -> None:
         self.simulator, self.scenario, self.tables = simulator, simulator.scenario, simulator.tables

@@ -1,6 +1,7 @@
 """The native Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -128,6 +129,14 @@ class AssociationVecEnv(Shell, BatchVecEnv):
 
     def close(self) -> None:
         self._renderer.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if attr_name == "action_masks" and self.simulator.direct:
+            return [partial(self._masks_of, index) for index in self._get_indices(indices)]
+        return super().get_attr(attr_name, indices)
+
+    def _masks_of(self, index: int) -> Bools:
+        return action_masks(self.simulator)[index]
 
     def has_attr(self, attr_name: str) -> bool:
         return self.simulator.direct if attr_name == "action_masks" else super().has_attr(attr_name)

@@ -224,4 +224,4 @@ def emptied(info: dict[str, Any]) -> dict[str, Any]:
     }
     for key in empty.keys() & {"association", "second_link"}:
         empty[key] -= 1
-    return empty
+    return empty | {key: info[key] for key in info.keys() & {"demand_start_s"}}

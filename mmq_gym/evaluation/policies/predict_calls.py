@@ -81,8 +81,10 @@ def declared_view(model: Any) -> dict[str, Any]:
     if isinstance(model, SharedPolicy):
         return {"observation": model.view.observation, "candidates": model.view.candidates}
     space = getattr(model, "observation_space", None)
-    if isinstance(space, spaces.Dict) and (places := space.spaces.get("candidates")) is not None:
-        return {"observation": "tables", "candidates": (places.shape or (0,))[-1] // 2}
+    if isinstance(space, spaces.Dict) and "candidates" in space.spaces:
+        # Stacked frames lengthen each table's last axis, which in `links` is not the places.
+        places = (space.spaces.get("links", space["candidates"]).shape or (0,))[:2][-1]
+        return {"observation": "tables", "candidates": places // 2}
     return {"observation": "rows"}
 
 

@@ -12,6 +12,7 @@ from mmq_gym.evaluation.policies.policy_objects import made_for
 from mmq_gym.evaluation.policies.predict_calls import check_model
 from mmq_gym.evaluation.policies.wrapped import Wrapped, wrapped_env
 from mmq_gym.scenarios import PRESETS, Scenario
+from mmq_gym.scenarios.demand_profile import brief
 from mmq_gym.scenarios.export import describe
 from mmq_gym.scenarios.layout import FILE_SETTINGS
 
@@ -85,10 +86,11 @@ def _check_run(entrant: Entrant, scenario: Scenario) -> None:
     def differs(name: str) -> bool:
         if name in FILE_SETTINGS and isinstance(trained[name], str):  # a run renames its copies
             return given[name] is None
-        return name not in ("preference", "episode_frames") and trained[name] != given[name]
+        then = brief(trained[name]) if name == "demand_profile" else trained[name]
+        return name not in ("preference", "episode_frames") and then != given[name]
 
     if names := [name for name in trained if name in given and differs(name)]:
-        shown = ", ".join(f"{name}={trained[name]!r}" for name in names[:_SETTINGS_NAMED])
+        shown = ", ".join(f"{name}={trained[name]!r:.60}" for name in names[:_SETTINGS_NAMED])
         more = f" and {len(names) - _SETTINGS_NAMED} more" if len(names) > _SETTINGS_NAMED else ""
         warn(
             f"policy {entrant.label!r} is played on another scenario than it was trained on, which "
