@@ -6,8 +6,10 @@ from typing import Any
 
 import jinja2
 
+from mmq_gym.benchmarking.dual_section import ALWAYS, BEST, ByLoad, load_figure, where_it_pays
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scratch_section import scratch_figure, scratch_table
+from mmq_gym.benchmarking.tasks import TASKS
 from mmq_gym.common.files import csv_text
 from mmq_gym.evaluation.results import Results
 from mmq_gym.plots.comparison import standing
@@ -22,24 +24,33 @@ _FAMILIAR = ("max-sinr-tuned", "mmq-tuned")
 
 
 def page_files(
-    scores: Mapping[str, Scores], older: Mapping[str, Results], scratch: Sequence[Scores] = ()
+    scores: Mapping[str, Scores],
+    older: Mapping[str, Results],
+    scratch: Sequence[Scores] = (),
+    loads: ByLoad | None = None,
 ) -> dict[str, str | bytes]:
     """The contents of results.md, its CSV files and its figures, by their names."""
-    section = scratch_files(scratch) if scratch else {}
+    files, loads = scratch_files(scratch) if scratch else {}, loads or {}
     shifts = {
         f"{task}, {name}": shift for task, s in scores.items() for name, shift in s.shifts.items()
     }
+    by_load = {f"dual, {hz:g} files a second": results for hz, results in loads.items()}
     text = _template("results").render(
-        scratch=section.pop(SCRATCH_PAGE, ""),
+        scratch=files.pop(SCRATCH_PAGE, ""),
         tasks={name: (each, _leading(each)) for name, each in scores.items()},
+        sentences={name: _sentences(each) for name, each in scores.items()},
         seed=next(iter(scores.values())).seed,
+        loads=[*loads.values()],
+        pays=[where_it_pays(loads, label) for label in (ALWAYS, BEST)],
         shifts=_shift_table(scores),
         older=_older_table(older),
     )
-    return section | {
+    if loads:
+        files["images/two-links.png"] = image_bytes(load_figure(loads))
+    return files | {
         "results.md": text,
-        "results.csv": _csv({**scores, **shifts, **older}),
-        "images/results.png": image_bytes(_figure(scores)),
+        "results.csv": _csv({**scores, **by_load, **shifts, **older}),
+        "images/results.png": image_bytes(_figure({k: v for k, v in scores.items() if k in TASKS})),
     }
 
 
@@ -75,6 +86,14 @@ def _leading(scores: Scores) -> Table:
     return table._replace(rows=[row for label, row in rows if label in shown])
 
 
+def _sentences(scores: Scores) -> list[str]:
+    """Each entry against the best rule of its own track, and the first against the other's too."""
+    first = standings.entries(scores)[0]
+    kept = (f"{first} beats", f"{first} loses", f"No detectable difference between {first} and")
+    verdicts = [v for v in scores.verdicts() if "the other track" not in v or v.startswith(kept)]
+    return [*verdicts, *scores.notes()]
+
+
 def _figure(scores: Mapping[str, Scores]) -> Any:
     """For each task, the agent beside each track's best rule."""
     figure = Plot((11.5, 2.3 * -(-len(scores) // 2)), layout="constrained")
@@ -94,7 +113,7 @@ def _against(results: Results, track: str | None = None) -> str:
     rule = standings.best_rules(results)[track or results.tracks[agent]]
     found = standings.lead(results, agent, rule)
     outcome = standings.outcome(results, agent, rule)
-    return f"{found.text()}{'%' * found.is_ratio} against {rule}: {outcome}"
+    return f"{found.text()}{'%' if found.is_ratio else ''} against {rule}: {outcome}"
 
 
 def _shift_table(scores: Mapping[str, Scores]) -> Table:

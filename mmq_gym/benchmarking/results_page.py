@@ -1,4 +1,4 @@
-"""The results page: the shipped agents, scored on every task and on the older presets."""
+"""The results page: the shipped agents, scored on every task and on the other presets."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from mmq_gym.benchmarking.dual_section import play_loads
 from mmq_gym.benchmarking.entries import entries_from
 from mmq_gym.benchmarking.page_files import page_files, scratch_files
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scoring import INSTANT_REPORTS, Referee, further_cases
 from mmq_gym.benchmarking.scratch_section import MARKED, is_from_scratch
-from mmq_gym.benchmarking.tasks import TASKS, Task, older_presets
-from mmq_gym.common.errors import InputError, unknown_name
+from mmq_gym.benchmarking.tasks import DUAL, TASKS, Task, older_presets
+from mmq_gym.common.errors import InputError, require_known
 from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
 from mmq_gym.common.progress import progress_bars
@@ -46,38 +47,43 @@ def write_leaderboard(
         added: folders that `benchmark` saved, whose entries become rows. Those whose
             labels say "from scratch", and that have a `LearningCurve`, get a section of their own.
         kept: a folder that keeps what was played, for the next call.
-        only: play only these tasks, or "older" for the older presets, and write no page.
+        only: play only these tasks, "dual", or "older" for the other presets; write no page.
             "scratch" plays nothing, and writes that section alone.
 
     Returns the page, or with `only` the folder.
     """
-    for name in set(only) - {*TASKS, OLDER, SCRATCH}:
-        raise unknown_name("task", name, [*TASKS, OLDER, SCRATCH])
-    tasks = [task for name, task in TASKS.items() if name in (only or TASKS)]
+    parts = [*TASKS, DUAL.name, OLDER]
+    require_known("task", only, [*parts, SCRATCH])
+    wanted = only or parts
+    tasks = [task for task in (*TASKS.values(), DUAL) if task.name in wanted]
     further = {
         task.name: further_cases(task, True, cases) if task.shifts() else {} for task in tasks
     }
     rows = [Scores.load(path) for path in added]
     scratch = [each for each in rows if is_from_scratch(each)]
-    rows = [each for each in rows if not is_from_scratch(each)]
+    rows = [each for each in rows if each.task == DUAL.name or not is_from_scratch(each)]
     _check_added(rows, scratch, only)
-    for name, content in scratch_files(scratch).items() if SCRATCH in only else ():
-        write_atomically(folder / name, content)
-    scores, older = {}, {}
+    if SCRATCH in only:
+        for name, content in scratch_files(scratch).items():
+            write_atomically(folder / name, content)
+    scores, older, loads = {}, {}, {}
     with progress_bars(True) as bars:
         referee = Referee(bars, episodes, ray, kept, is_count=True)
         for task in tasks:
-            agent = entries_from({task.agent: _seeds(task, runs, ray)}, task.home().scenario)
+            seeds = [task.agent] if task is DUAL else _seeds(task, runs, ray)
+            agent = entries_from({task.agent: seeds}, task.home().scenario)
             scores[task.name] = referee.score(task, agent, further[task.name])
             for row in (each for each in rows if each.task == task.name):
                 scores[task.name] = _with_rows(scores[task.name], row)
             scores[task.name].save(folder / "reports" / task.name, overwrite=True)
-        for name, (shipped, case) in older_presets().items() if OLDER in (only or [OLDER]) else ():
+        if DUAL.name in wanted:
+            loads = play_loads(referee)
+        for name, (shipped, case) in older_presets().items() if OLDER in wanted else ():
             older[name] = referee.play(name, entries_from(shipped, case.scenario), case)
             older[name].save(folder / "reports" / name.replace(" ", "-"), overwrite=True)
     if only:
         return folder
-    for name, content in page_files(scores, older, scratch).items():
+    for name, content in page_files(scores, older, scratch, loads).items():
         write_atomically(folder / name, content)
     return folder / "results.md"
 
@@ -90,7 +96,7 @@ def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str
             "with --add, as train/from_scratch.py writes it"
         )
     for each in rows:
-        if each.task not in TASKS:
+        if each.task not in (*TASKS, DUAL.name):
             raise InputError(
                 f"{_entered(each)[0]!r} was scored on {each.task}, which is no task, so the page "
                 "has no table for it; leave it out"
@@ -134,8 +140,11 @@ def _with_rows(scores: Scores, other: Scores) -> Scores:
             f"{labels[0]!r} was scored with (hash, seed, episodes) = {played[0]}, and the page has "
             f"{played[1]}; run benchmark again"
         )
-    for label in set(labels) & scores.records.keys():
-        raise InputError(f"{scores.task} has a row {label!r} already; score it under another label")
+    for label in labels:
+        if label in scores.records:
+            raise InputError(
+                f"{scores.task} has a row {label!r} already; score it under another label"
+            )
     return replace(
         scores,
         records=scores.records | {label: other.records[label] for label in labels},

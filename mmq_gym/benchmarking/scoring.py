@@ -163,7 +163,7 @@ class Referee:
         everyone, records, played = entries | rules, {}, []
         for label in self.bars.each(name, list(everyone)):
             seeds = [tuned(seed, case.scenario, case.home) for seed in everyone[label]]
-            runs = [self._record(seed, case) for seed in seeds]
+            runs = [self.record(seed, case) for seed in seeds]
             if any(
                 np.array_equal(a.frame_rewards, b.frame_rewards) for a, b in combinations(runs, 2)
             ):
@@ -178,7 +178,7 @@ class Referee:
         best = best_rules(replace(results, reference=case.rules[0]))
         return replace(results, reference=best[results.tracks[played[0].label]])
 
-    def _record(self, entrant: Entrant, case: Case) -> Record:
+    def record(self, entrant: Entrant, case: Case) -> Record:
         episodes = self.most_episodes or case.episodes
         episodes = episodes if self.is_count else min(episodes, case.episodes)
         play = partial(play_all, entrant, case.scenario, TEST_SEED, episodes, self.ray)
@@ -189,7 +189,7 @@ class Referee:
     def _with_instant_reports(self, results: Results, case: Case) -> Results:
         """What knowledge is worth: greedy on the same episodes, told of every link at once."""
         knowing = case._replace(scenario=case.scenario.replace(reports="instant"))
-        record = self._record(entrants_from("greedy")[0], knowing)
+        record = self.record(entrants_from("greedy")[0], knowing)
         return replace(
             results,
             records=results.records | {INSTANT_REPORTS: record},

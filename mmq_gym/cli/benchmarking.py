@@ -80,8 +80,8 @@ def leaderboard(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="Play only this task, or 'older' presets, and write no page; repeat it. 'scratch' "
-            "writes only the section on the added entries that were trained from scratch."
+            help="Play only this task, dual, or the other presets ('older'), and write no page; "
+            "repeat it. 'scratch' writes only the section on added entries trained from scratch."
         ),
     ] = None,
     out: OutOption = None,

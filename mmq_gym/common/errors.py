@@ -4,7 +4,7 @@ import difflib
 import importlib.util
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral
 
 # Words that other libraries and papers use, and ours for each.
@@ -54,6 +54,13 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     else:
         hint = f"choose from {', '.join(choices)}"
     return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+def require_known(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Raise `unknown_name` for the first of `names` that is outside `known`."""
+    for name in names:
+        if name not in known:
+            raise unknown_name(kind, name, known)
 
 
 def _in_our_words(name: str) -> set[str]:

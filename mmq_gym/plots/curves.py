@@ -37,9 +37,9 @@ def curves(
             style: dict[str, Any] = looks[label] | {"markersize": 5}
             if across:
                 means = [estimate_at(point, label, across).mean for point in line]
-                _curve(axes, np.divide(means, grid.style(across).scale), ys, style)
+                draw_curve(axes, np.divide(means, grid.style(across).scale), ys, style)
             elif _are_numbers(values):
-                _curve(axes, np.array(values, float), ys, style)
+                draw_curve(axes, np.array(values, float), ys, style)
             else:  # nothing lies between two choices, so they get points side by side
                 xs = np.arange(len(values)) + 0.6 * ((index + 0.5) / len(grid.labels) - 0.5)
                 bars: dict[str, Any] = {"linestyle": "", "capsize": 2}
@@ -78,7 +78,7 @@ def _panels(count: int, series: int) -> tuple[Figure, list[Axes]]:
     return figure, [tidy(axes) for axes in panels[:count]]
 
 
-def _curve(axes: Axes, xs: Any, ys: Any, style: dict[str, Any]) -> None:
+def draw_curve(axes: Axes, xs: Any, ys: Any, style: dict[str, Any]) -> None:
     order = np.argsort(xs)
     mean, low, high = ys[order].T
     axes.plot(xs[order], mean, **style)

@@ -11,7 +11,7 @@ import pytest
 from support import ROOT
 
 from mmq_gym import InputError, InputWarning, baselines, benchmark, evaluate, load_scenario
-from mmq_gym.benchmarking import results_page, scoring, tasks
+from mmq_gym.benchmarking import dual_section, results_page, scoring, tasks
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.cli import main
 from mmq_gym.common.seeds import TEST_SEED
@@ -194,6 +194,9 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     monkeypatch.setitem(tasks.TASKS, "rush", replace(tasks.TASKS["rush"], agent="traffic"))
     older = {name: tasks.older_presets()[name] for name in ("paper", "traffic")}
     monkeypatch.setattr(results_page, "older_presets", lambda: older)
+    monkeypatch.setattr(dual_section, "load_scenario", small)
+    monkeypatch.setattr(dual_section, "RATES_HZ", (2.0, 30.0))
+    monkeypatch.setattr(dual_section, "_FRAMES", 4)
     write_seeds("runs/rush", 2)
     read_agent("paper-floor").write(Path("runs/paper-floor/seed-0/agent.npz"))
     benchmark({"my row": biased(0.3)}, episodes=2).save("added")
@@ -203,16 +206,25 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
 
     played, play_all = [], scoring.play_all
     monkeypatch.setattr(scoring, "play_all", lambda *a: played.append(a[1]) or play_all(*a))
-    assert run(*flags, "--add", "added") == 0
+    benchmark({"on two": biased(0.3)}, "dual", episodes=2).save("dual")
+    assert run(*flags, "--add", "added", "--add", "dual") == 0
     assert played
-    assert not any(scenario.warmup_frames for scenario in played)
+    assert not any(each.warmup_frames and not each.handover_cost for each in played)
     text, rush = Path("out/results.md").read_text(), Scores.load("out/reports/rush")
     assert f"| traffic (2 seeds) | quotas {rush.order.index('traffic') + 1} |" in text
     assert all(f"\n| {row} |" in text for row in ("my row", "Munich", "paper", "reserve"))
     assert rush.verdicts()[0] in text
+    assert "\n| on two |" in text.partition("## Two links")[2]
+    assert Path("out/images/two-links.png").exists()
     assert Path("out/images/results.png").exists()
     assert Path("out/reports/traffic/report.html").exists()
-    rows = csv.DictReader(Path("out/results.csv").read_text(encoding="utf-8").splitlines())
+    rows = [*csv.DictReader(Path("out/results.csv").read_text(encoding="utf-8").splitlines())]
+    shares = {
+        r["policy"]: float(r["mean"] or 0)
+        for r in rows
+        if (r["scenario"], r["metric"]) == ("dual, 30 files a second", "two_link_share")
+    }
+    assert shares["one link"] == 0 < shares["the best rule"] < shares["two links always"]
     (row,) = [
         r for r in rows if (r["scenario"], r["policy"], r["metric"]) == ("rush", "mmq", DELAY)
     ]
