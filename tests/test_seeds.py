@@ -31,12 +31,11 @@ def met(monkeypatch):
 
 @pytest.mark.parametrize("name", [name for name in BASELINES if name.endswith("-tuned")])
 def test_tuning_meets_no_seed_that_evaluation_accepts(name, met, monkeypatch):
-    monkeypatch.setattr(baselines, "remembered_tuning", tuning.tune)
+    monkeypatch.setattr(baselines, "remembered_tuning", lambda *given: tuning.tune(*given[:2]))
     tiny = load_scenario(num_ues=2, num_mmw=1, num_muw=1, episode_frames=1)
     if name.startswith(("sleep-", "switch-")):
         tiny = tiny.replace(traffic="ftp3", sleep_after_s=0.1)
-    for effort in (name for name in dir(tuning) if name.endswith("_EFFORT")):
-        monkeypatch.setattr(tuning, effort, (1, 2, 16))
+    monkeypatch.setattr(tuning._Budget, "episodes", lambda *_: 2)
     assert baselines.settings_for(name, tiny)
     assert min(met) > LAST_EVALUATED
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from mmq_gym import matching
+from mmq_gym.baselines.axes import Axis, Screening
 from mmq_gym.baselines.direct import Solver
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import InputError
+from mmq_gym.scenarios import Scenario
 
 _USUAL_BONUS = 0.1
 
@@ -20,6 +22,8 @@ class LoadsFirst(Solver):
     both bands gives its maximum. The loads of `splits` are tried for as long as the reward rises.
     """
 
+    screening = Screening(cost=8)
+
     def __init__(self, env: Any, stay_bonus: float | None) -> None:
         super().__init__(env)
         if stay_bonus is None:
@@ -28,6 +32,13 @@ class LoadsFirst(Solver):
             raise InputError(f"stay_bonus is {stay_bonus:g}; it must be a share from 0 to 100")
         self._bonus = stay_bonus
         self._bandwidth_hz = self.scenario.per_station("bandwidth_hz")
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        bonuses = (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
+        if scenario.free_handovers:
+            return [Axis.listed("stay_bonus", (0,))]
+        return [Axis.listed("stay_bonus", bonuses, (_USUAL_BONUS,))]
 
     def splits(self, alone_bps: Floats, max_quota: Ints) -> Iterator[Floats]:
         """(N,) loads to try, with a fraction where UEs do not divide evenly."""
@@ -73,12 +84,23 @@ class Assignment(LoadsFirst):
         first = min(whole_count("mmw_load", mmw_load), self.scenario.num_ues)
         self._mmw_loads = range(first, first + whole_count("extra_loads", extra_loads) + 1)
 
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        most = -(-scenario.num_ues // scenario.num_mmw) if scenario.num_mmw else 0
+        extra = Axis("extra_loads", (0, most), (0, 1), 1)
+        return [load_axis("mmw_load", most), extra, *super().tuning_axes(scenario)]
+
     def splits(self, alone_bps: Floats, max_quota: Ints) -> Iterator[Floats]:
         ues = len(alone_bps)
         mmw, muw = np.split(np.minimum(max_quota, ues), [self.scenario.num_mmw])
         for mmw_load in self._mmw_loads:
             on_mmw = min(max(np.minimum(mmw, mmw_load).sum(), ues - muw.sum()), ues)
             yield np.concatenate([even_split(on_mmw, mmw), even_split(ues - on_mmw, muw)])
+
+
+def load_axis(name: str, most: int) -> Axis:
+    marks = np.unique(np.minimum([1, 2, most // 2, most * 3 // 4, most], most))
+    return Axis(name, np.arange(most + 1), tuple(marks.tolist()), max(most // 8, 1))
 
 
 def whole_count(name: str, count: float) -> int:

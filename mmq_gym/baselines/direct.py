@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from mmq_gym import matching
+from mmq_gym.baselines.axes import Axis, Screening, bias_axis
 from mmq_gym.baselines.load_rules import dual_option
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
+from mmq_gym.scenarios import Scenario
+
+_ADD_DB, _CHANGE_DB, _RELEASE_DB = 10, 3, 0
 
 
 class A3(Policy):
@@ -27,6 +31,7 @@ class A3(Policy):
     direct = True
     preference = "sinr"
     observes = None
+    screening = Screening(frames=16)
 
     def __init__(
         self,
@@ -54,11 +59,27 @@ class A3(Policy):
         self._add, self._change, self._release = (
             10 ** (dual_option(self.scenario, name, value, usual, low, 100) / 10)
             for name, value, usual, low in (
-                ("add_db", add_db, 10, -100),
-                ("change_db", change_db, 3, 0),
-                ("release_db", release_db, 0, -100),
+                ("add_db", add_db, _ADD_DB, -100),
+                ("change_db", change_db, _CHANGE_DB, 0),
+                ("release_db", release_db, _RELEASE_DB, -100),
             )
         )
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        axes = [
+            Axis("offset_db", np.arange(0, 30.5, 0.5), (0, 4, 12), 4),
+            Axis("time_to_trigger_s", (np.arange(52) * scenario.frame_s).round(9), (0, 2), 1),
+            bias_axis("bias_db", scenario),
+        ]
+        if scenario.dual_connectivity:
+            levels_db = (-10, -6, -3, 0, 3, 6, 10, 15, 20, 25, 30, 40, 60)
+            axes += [
+                Axis.listed("add_db", levels_db, (10, 0, 20, 30), _ADD_DB),
+                Axis.listed("change_db", (0, 1.5, 3, 6, 10, 20), (3, 10), _CHANGE_DB),
+                Axis.listed("release_db", levels_db, (0, 10), _RELEASE_DB),
+            ]
+        return axes
 
     def act(self, observations: Floats) -> Array:
         first = self._first_links()

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.baselines.axes import Axis
 from mmq_gym.baselines.greedy_costs import (
     BLAME,
     LOAD,
@@ -19,7 +20,14 @@ from mmq_gym.baselines.greedy_costs import (
     wanted_bps,
 )
 from mmq_gym.baselines.greedy_pairs import choose_all_pairs
-from mmq_gym.baselines.load_rules import dual_option, traffic_option, within
+from mmq_gym.baselines.load_rules import (
+    WEIGHTS,
+    alpha_axis,
+    band_axis,
+    dual_option,
+    traffic_option,
+    within,
+)
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.engine.compiled import inlined, kernel, routine
 from mmq_gym.engine.lanes import Lanes, blocks, count_lanes, highest_lane, to_f32, where
@@ -28,9 +36,11 @@ from mmq_gym.envs.policy import Policy
 from mmq_gym.network.decision.airtime import blame_interferers, slowdown, taken
 from mmq_gym.network.service.interruptions import expected_silence_s
 from mmq_gym.network.state import Network, network_at
+from mmq_gym.scenarios import Scenario
 
 USUAL_WITH_TRAFFIC = {"backlog_s": 0.2, "queue_weight": 1.5, "interference_weight": 2.5}
 
+_OWN_SHARE = 0.5
 _PAID_STAY_S = 2.0
 _FAR = 2**20  # beyond any station's number
 
@@ -94,10 +104,31 @@ class Greedy(Policy):
                 100,
             ),
             traffic_option(scenario, "move_charge", move_charge, min(charge, 1e6), 0, 1e6),
-            dual_option(scenario, "own_share", own_share, 0.5, 0, 1),
+            dual_option(scenario, "own_share", own_share, _OWN_SHARE, 0, 1),
             10 ** (dual_option(scenario, "second_bias_db", second_bias_db, 0, -100, 100) / 10),
             10 ** (dual_option(scenario, "patience_db", patience_db, 0, 0, 100) / 10),
         )
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        hysteresis = Axis.listed("hysteresis_db", (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10), (0.5, 3))
+        axes = [alpha_axis(scenario, 2), hysteresis]
+        if scenario.has_traffic:
+            for name, usual in USUAL_WITH_TRAFFIC.items():
+                values = (0.05, 0.1, 0.2, 0.5, 1, 3) if name == "backlog_s" else WEIGHTS
+                axes.append(Axis.listed(name, values, (usual,), usual))
+        axes.append(band_axis(scenario))
+        if scenario.has_traffic and scenario.handover_cost:
+            charges = (0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2)
+            axes.append(Axis.listed("move_charge", charges, (0.05, 0.02, 0.15, 0.5)))
+        if scenario.dual_connectivity:
+            shares = (0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1)
+            axes += [
+                Axis.listed("own_share", shares, (0.5, 0.2), _OWN_SHARE),
+                Axis.listed("second_bias_db", (-6, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3), (0, -1, 1)),
+                Axis.listed("patience_db", (0, 1.5, 3, 4.5, 6, 9), (3,)),
+            ]
+        return axes
 
     def act(self, observations: Floats) -> Array:
         simulator = self.simulator

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.baselines.axes import Axis
 from mmq_gym.baselines.cell_costs import airtime_and_waiting, interference_cost
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
@@ -13,6 +14,8 @@ from mmq_gym.envs.simulator import Simulator
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.network.decision.airtime import MOST_LOAD
 from mmq_gym.scenarios import Scenario
+
+WEIGHTS = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 6)
 
 
 def within(name: str, value: float, low: float, high: float) -> float:
@@ -41,6 +44,29 @@ def dual_option(
             f"{name} is {value:g}, but UEs have one link here; remove it, or use the preset dual"
         )
     return within(name, usual if value is None else value, low, high)
+
+
+def _tried(
+    scenario: Scenario, first: tuple[float, ...], more: tuple[float, ...]
+) -> tuple[float, ...]:
+    """Under traffic episodes are dear, so tuning's grid holds little but a good place to start."""
+    return first if scenario.has_traffic else first + more
+
+
+def band_axis(scenario: Scenario) -> Axis:
+    return Axis.listed(
+        "mmw_bias_db", range(-40, 41), _tried(scenario, (0, -3, 2, 6), (-20, -6, 20))
+    )
+
+
+def alpha_axis(scenario: Scenario, first: float) -> Axis:
+    alphas = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
+    return Axis.listed("alpha", alphas, _tried(scenario, (first,), (0.5, 1, 2, 4)))
+
+
+def _smoothing_axis(scenario: Scenario, first_s: float) -> Axis:
+    times_s = (0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10)
+    return Axis.listed("smoothing_s", times_s, _tried(scenario, (first_s,), (0.35, 3)))
 
 
 class SmoothedLoad:
@@ -131,6 +157,18 @@ class LoadAware(_Biased):
         )
         self._queue_weight = traffic_option(self.scenario, "queue_weight", queue_weight, 0, 0, 100)
 
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        axes = [alpha_axis(scenario, 1.5), _smoothing_axis(scenario, 1)]
+        if scenario.has_traffic:
+            axes += [
+                Axis.listed("airtime_share", (0, 0.25, 0.5, 0.75, 1), (0.5,)),
+                Axis.listed("queue_weight", (0, 0.01, 0.025, 0.05, 0.075, 0.1, 0.2), (0.05, 0)),
+                Axis.listed("interference_weight", WEIGHTS, (1.5,)),
+            ]
+        quota = Axis.listed("quota", (-1, -0.8, -0.6, -0.4, -0.2, 0), (-1, -0.6, 0))
+        return [*axes, quota, band_axis(scenario)]
+
     def act(self, observations: Floats) -> Array:
         return self._action(-10 * np.log10(self._prices()), self._quota)
 
@@ -182,6 +220,19 @@ class Mlb(_Biased):
         frames = within("period_s", period_s, 0, 1e6) / self.scenario.frame_s
         self._period = max(math.ceil(frames - 1e-9), 1)
         self._offset_db = np.zeros(self._load.value.shape)
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        axes = [
+            Axis.listed(name, values, _tried(scenario, first, more))
+            for name, values, first, more in (
+                ("step_db", (0.05, 0.1, 0.2, 0.35, 0.5, 1, 2, 3), (1,), (0.2, 0.5)),
+                ("threshold", (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5), (0.05, 0.2), (0.4,)),
+                ("period_s", (0.1, 0.2, 0.3, 0.5, 1, 2), (0.2,), (1,)),
+                ("limit_db", (1, 2, 3, 4.5, 6, 9, 12, 24), (6,), (3, 12)),
+            )
+        ]
+        return [*axes, _smoothing_axis(scenario, 0.1), band_axis(scenario)]
 
     def act(self, observations: Floats) -> Array:
         load = self._load.update(self._load.utilisation())

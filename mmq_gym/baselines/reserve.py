@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.baselines.assignment import LoadsFirst, even_split, whole_count
+from mmq_gym.baselines.assignment import LoadsFirst, even_split, load_axis, whole_count
+from mmq_gym.baselines.axes import Axis
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.envs.rewards import RATE_FLOOR_BPS
+from mmq_gym.scenarios import Scenario
 
 
 class Reserve(LoadsFirst):
@@ -24,6 +26,11 @@ class Reserve(LoadsFirst):
     def __init__(self, env: Any, muw_load: float = 1, stay_bonus: float | None = None) -> None:
         super().__init__(env, stay_bonus)
         self._muw_load = min(whole_count("muw_load", muw_load), self.scenario.num_ues)
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        most = scenario.num_ues // max(scenario.num_muw, 1)
+        return [load_axis("muw_load", most), *super().tuning_axes(scenario)]
 
     def worth(self, rate_bps: Floats) -> Floats:
         scenario = self.scenario

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.baselines.axes import Axis
 from mmq_gym.baselines.cell_worth import cell_worth, price_of_a_watt
 from mmq_gym.baselines.load_rules import LoadAware, SmoothedLoad, within
 from mmq_gym.common.arrays import Array, Bools, Floats
@@ -15,6 +16,7 @@ from mmq_gym.common.errors import InputError
 from mmq_gym.envs.actions import level_to_action, top_quotas
 from mmq_gym.envs.unwrapping import simulator_of
 from mmq_gym.network.constants import BIAS_LIMIT_DB
+from mmq_gym.scenarios import Scenario
 
 _LIMIT_DB = BIAS_LIMIT_DB["rate"]
 # How a cell that is switched on again is woken: by every UE that prefers it; by the one UE that
@@ -37,6 +39,17 @@ class _Sleeper(LoadAware):
         self._waking = waking
         self._mean = SmoothedLoad(self.simulator, within("memory_s", memory_s, 0, 1e6))
         self._is_on = np.ones(self._mean.value.shape, bool)
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        return [
+            Axis.listed("memory_s", (0, 0.2, 0.35, 0.5, 1, 2, 3, 5), (1,)),
+            Axis.listed("waking", (_BY_ALL, _BY_ONE, _BY_QUOTA), (_BY_ONE, _BY_ALL, _BY_QUOTA)),
+            Axis.listed("alpha", (0, 0.5, 1, 1.5, 2, 3, 4), (1.5,)),
+            Axis.listed("interference_weight", (0, 0.5, 1, 1.5, 2.5, 4, 6), (1.5,)),
+            Axis.listed("queue_weight", (0, 0.025, 0.05, 0.1, 0.2), (0,)),
+            Axis.listed("mmw_bias_db", (-9, -6, -4, -2, -1, 0, 1, 2, 4, 6, 9), (0,)),
+        ]
 
     def _urges(self, price: Floats) -> tuple[Floats, Floats]:
         """(B, N) twice: above 0 where a cell should go off, and where it should come on."""
@@ -120,6 +133,17 @@ class SleepThreshold(_Sleeper):
         self._neighbour_load = within("neighbour_load", neighbour_load, 0, 1)
         self._wake_load = self._neighbour_load + within("wake_load", wake_load, 0, 1)
 
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        loads = (0, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
+        return [
+            Axis.listed("mmw_load", loads, (0.02, 0.05)),
+            Axis.listed("muw_load", loads, (0.05, 0.1)),
+            Axis.listed("neighbour_load", loads, (0.15, 0.3)),
+            Axis.listed("wake_load", loads, (0.1, 0.3)),
+            *super().tuning_axes(scenario),
+        ]
+
     def _urges(self, price: Floats) -> tuple[Floats, Floats]:
         own = self._mean.update(self._load.value)
         _, around = cell_worth(self.simulator, price, self._is_on)
@@ -166,6 +190,17 @@ class SwitchOff(_Sleeper):
         slope_w = s.power_w("busy_w") - s.power_w("idle_w")
         self._power_price = a_watt * slope_w * within("power_weight", power_weight, 0, 100)
         self._wake_margin = within("wake_margin", wake_margin, 1, 1000)
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        savings = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.4, 2)
+        return [
+            Axis.listed("mmw_saving", savings, (0.5,)),
+            Axis.listed("muw_saving", savings, (0.5,)),
+            Axis.listed("wake_margin", (1, 1.25, 1.5, 2, 3, 4, 6), (2,)),
+            Axis.listed("power_weight", (0, 0.5, 1, 1.5, 2, 3, 5), (1,)),
+            *super().tuning_axes(scenario),
+        ]
 
     def _prices(self) -> Floats:
         return super()._prices() + self._power_price

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.baselines.axes import Axis, Screening, bias_axis
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.actions import level_to_action, top_quotas
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
+from mmq_gym.scenarios import Scenario
 
 
 class PerBand(Policy):
@@ -23,6 +25,7 @@ class PerBand(Policy):
     """
 
     observes = None
+    screening = Screening()
 
     def __init__(
         self, env: Any, mmw_quota: float = 0.0, muw_quota: float = 0.0, mmw_bias_db: float = 0.0
@@ -50,6 +53,27 @@ class Mmq(PerBand):
 
     preference = "rate"
 
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        bias = bias_axis("mmw_bias_db", scenario, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))
+        tops = top_quotas(scenario, scenario.num_ues)
+        return [
+            _quota_axis("mmw_quota", scenario, tops[0], scenario.num_mmw),
+            _quota_axis("muw_quota", scenario, tops[-1], scenario.num_muw),
+            bias,
+        ]
+
+
+def _quota_axis(name: str, scenario: Scenario, top: Any, stations: int) -> Axis:
+    """Every whole quota; in quarters if the number of UEs varies, since then fractions count."""
+    parts = 4 if scenario.has_churn or scenario.tracks else 1
+    share = scenario.num_ues / scenario.num_stations
+    levels = np.arange(int(top * parts) + 1 if stations else 1) / parts
+    marks = np.array([0, 1, 2, share / 2, share, *np.linspace(share, top, 6)[1:]])
+    grid = np.unique(np.minimum(marks * parts + 1e-9, len(levels) - 1).astype(int))
+    values = level_to_action(levels, share, top)
+    return Axis(name, values, tuple(grid.tolist()), max(len(levels) // 8, 1))
+
 
 class MaxSinr(PerBand):
     """Each UE takes the station with the best mean SINR, plus `bias_db` for µW stations."""
@@ -59,6 +83,10 @@ class MaxSinr(PerBand):
     def __init__(self, env: Any, bias_db: float = 0.0) -> None:
         super().__init__(env, -1, -1, -bias_db)
 
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        return [bias_axis("bias_db", scenario)]
+
 
 class MaxRssi(PerBand):
     """Each UE takes the station with the most mean power, plus `bias_db` for mmW stations."""
@@ -67,6 +95,10 @@ class MaxRssi(PerBand):
 
     def __init__(self, env: Any, bias_db: float = 0.0) -> None:
         super().__init__(env, -1, -1, bias_db)
+
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        return [bias_axis("bias_db", scenario)]
 
 
 class MmqRandom(Policy):

@@ -174,6 +174,11 @@ class Policy:
             )
         return self._simulator
 
+    @classmethod
+    def tuning_axes(cls, scenario: Scenario) -> list[Any]:
+        """A `baselines.Axis` for each argument of the constructor that tuning is to search."""
+        return []
+
     def act(self, observations: Any) -> Array:
         """One action for each of (B, size) rows, or for a dict of tables with B leading."""
         raise NotImplementedError(f"{type(self).__name__} must define act(observations)")

@@ -146,7 +146,7 @@ def test_every_value_that_tuning_may_try_is_allowed(name, preset):
 
 
 def test_tuning_under_traffic_follows_the_reward(monkeypatch):
-    monkeypatch.setattr(tuning, "_TRAFFIC_EFFORT", (1, 6, 6))
+    monkeypatch.setattr(tuning, "_WITH_TRAFFIC", tuning._Budget(1, 6, 6))
     short = SMALL | {"episode_frames": 15}
     delay, balance = (
         tuning.tune(baselines.BASELINES["load-aware"], load_scenario("traffic", **short, **weight))

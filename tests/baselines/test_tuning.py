@@ -5,7 +5,7 @@ import pytest
 
 from mmq_gym import InputError, baselines, in_units, load_scenario
 from mmq_gym.baselines import BASELINES, Policy, tuning, tuning_cache
-from mmq_gym.baselines.axes import Axis, axes_of, default_point
+from mmq_gym.baselines.axes import Axis, axes_of, default_point, options_at
 from mmq_gym.baselines.duels import Duels
 from mmq_gym.benchmarking.tasks import tunings
 from mmq_gym.common.seeds import TUNING_SEED
@@ -68,8 +68,7 @@ def test_a_winner_that_loses_on_fresh_episodes_gives_way_to_the_defaults(duels_o
 def test_the_search_over_short_episodes_counts_every_frame(monkeypatch):
     monkeypatch.setattr(Simulator, "rewards", lambda simulator: simulator["clock"]["frame"] * 1.0)
     scenario, rule = load_scenario(num_ues=4, num_mmw=1, num_muw=1), BASELINES["mmq"]
-    score = tuning._scorer(rule, scenario, axes_of(rule, scenario), 3, (1, 2, 2))
-    assert score((0, 0, 0)) == 1 + 2 + 3
+    assert Duels(rule, scenario, lambda _: {}, 2, frames=3).mean(()) == 1 + 2 + 3
 
 
 @pytest.mark.parametrize(
@@ -80,7 +79,7 @@ def test_the_point_of_the_defaults_plays_as_the_untuned_rule(name):
     rule = BASELINES[name]
     scenario = load_scenario("night", preference=rule.preference, **TOWN)
     axes, rewards = axes_of(rule, scenario), []
-    for options in ({}, tuning._settings(axes, default_point(rule, axes))):
+    for options in ({}, options_at(axes, default_point(rule, axes))):
         network = Simulator(scenario, 4, direct=rule.direct)
         policy, observations = rule(network, **options), network.reset(0)
         for _ in range(12):
@@ -96,6 +95,10 @@ class Sticky(Policy):
         super().__init__(env)
         self.bonus = bonus
 
+    @classmethod
+    def tuning_axes(cls, scenario):
+        return [Axis.listed("bonus", (0, 2, 1e9), (0, 2))]
+
     def act(self, observations):
         rate_bps = in_units(observations)["links"]["rate_bps"]
         rate_bps[..., 0] *= self.bonus
@@ -103,8 +106,7 @@ class Sticky(Policy):
 
 
 @pytest.mark.parametrize("preset", ["traffic", "dense"])
-def test_a_rule_that_reads_the_tables_can_be_tuned(preset, monkeypatch):
-    monkeypatch.setattr(tuning, "axes_of", lambda *_: [Axis("bonus", (0, 2, 1e9), (0, 1), 1)])
+def test_a_rule_that_reads_the_tables_can_be_tuned(preset):
     assert tuning.tune(Sticky, load_scenario(preset, **TOWN))["bonus"] > 0
 
 
