@@ -1,58 +1,29 @@
 """The policies to compare against. `make(name, env)` builds one.
 
-Each rule is a `Policy`, and `BASELINES` below lists them. Start with static.py, the simplest, and
-then greedy.py, the strongest. tuning.py finds the options of the rules that end in -tuned.
+Each rule is a `Policy` with `@baseline("its-name")` above it, in any file of this folder. Start
+with static.py, the simplest, and then greedy.py, the strongest. tuning.py finds the options of the
+rules that end in -tuned.
 """
 
+import importlib
 import inspect
+import pkgutil
 from typing import Any
 
-from mmq_gym.baselines.assignment import Assignment
-from mmq_gym.baselines.direct import A3, OptimalUtility, ProportionalFair
-from mmq_gym.baselines.greedy import Greedy
-from mmq_gym.baselines.load_rules import LoadAware, Mlb
-from mmq_gym.baselines.planner import Planner
-from mmq_gym.baselines.prices import MmqPriced
-from mmq_gym.baselines.reserve import Reserve
-from mmq_gym.baselines.sleep_rules import SleepThreshold, SwitchOff
-from mmq_gym.baselines.static import MaxRssi, MaxSinr, Mmq, MmqRandom, PerBand, Random
+from mmq_gym.baselines.axes import Axis
+from mmq_gym.baselines.registry import BASELINES
+from mmq_gym.baselines.static import PerBand
 from mmq_gym.baselines.tuning_cache import remembered_tuning
 from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.envs.policy import Policy
 from mmq_gym.scenarios import Scenario
 
-__all__ = ["BASELINES", "PerBand", "Policy", "make", "settings_for"]
+__all__ = ["BASELINES", "Axis", "PerBand", "Policy", "make", "settings_for"]
 
-BASELINES: dict[str, type[Policy]] = {
-    "mmq": Mmq,
-    "mmq-random": MmqRandom,
-    "mmq-tuned": Mmq,
-    "mmq-priced": MmqPriced,
-    "max-sinr": MaxSinr,
-    "max-sinr-tuned": MaxSinr,
-    "max-rssi": MaxRssi,
-    "max-rssi-tuned": MaxRssi,
-    "a3": A3,
-    "a3-tuned": A3,
-    "load-aware": LoadAware,
-    "load-aware-tuned": LoadAware,
-    "mlb": Mlb,
-    "mlb-tuned": Mlb,
-    "greedy": Greedy,
-    "greedy-tuned": Greedy,
-    "sleep-threshold": SleepThreshold,
-    "sleep-threshold-tuned": SleepThreshold,
-    "switch-off": SwitchOff,
-    "switch-off-tuned": SwitchOff,
-    "random": Random,
-    "optimal-utility": OptimalUtility,
-    "proportional-fair": ProportionalFair,
-    "assignment": Assignment,
-    "assignment-tuned": Assignment,
-    "reserve": Reserve,
-    "reserve-tuned": Reserve,
-    "planner": Planner,
-}
+for _file in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_file.name}")
+# Each rule's class is also here, as in baselines.Greedy.
+globals().update({kind.__name__: kind for kind in BASELINES.values()})
 
 
 def make(name: str, env: Any, **options: Any) -> Policy:

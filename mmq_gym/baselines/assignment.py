@@ -8,6 +8,7 @@ import numpy as np
 from mmq_gym import matching
 from mmq_gym.baselines.axes import Axis, Screening
 from mmq_gym.baselines.direct import Solver
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.scenarios import Scenario
@@ -66,6 +67,7 @@ class LoadsFirst(Solver):
         return np.where(efficiency[each, best] > 0, best, efficiency.argmax(axis=1))
 
 
+@baseline("assignment")
 class Assignment(LoadsFirst):
     """Gives each mmW station `mmw_load` UEs, and splits the others evenly over the µW stations.
 

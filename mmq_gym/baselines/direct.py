@@ -8,6 +8,7 @@ import numpy as np
 from mmq_gym import matching
 from mmq_gym.baselines.axes import Axis, Screening, bias_axis
 from mmq_gym.baselines.load_rules import dual_option
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
@@ -16,6 +17,7 @@ from mmq_gym.scenarios import Scenario
 _ADD_DB, _CHANGE_DB, _RELEASE_DB = 10, 3, 0
 
 
+@baseline("a3")
 class A3(Policy):
     """3GPP's event A3 on SINR: hand over once a neighbour has led by an offset for long enough.
 
@@ -139,6 +141,7 @@ def _log(efficiency: Floats) -> Floats:
         return np.log(efficiency)
 
 
+@baseline("optimal-utility")
 class OptimalUtility(Solver):
     """The exact solution of the paper's problem (6), with the quota ⌊M/N⌋ that `mmq` uses."""
 
@@ -147,6 +150,7 @@ class OptimalUtility(Solver):
         return matching.optimal(_log(efficiency), np.minimum(ues // stations, max_quota), max_quota)
 
 
+@baseline("proportional-fair")
 class ProportionalFair(Solver):
     """The assignment with the greatest sum of log rates. It takes no account of handovers."""
 

@@ -28,6 +28,7 @@ from mmq_gym.baselines.load_rules import (
     traffic_option,
     within,
 )
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.engine.compiled import inlined, kernel, routine
 from mmq_gym.engine.lanes import Lanes, blocks, count_lanes, highest_lane, to_f32, where
@@ -45,6 +46,7 @@ _PAID_STAY_S = 2.0
 _FAR = 2**20  # beyond any station's number
 
 
+@baseline("greedy")
 class Greedy(Policy):
     """A UE costs its airtime × (1 - load)^-alpha, plus the waiting that a handover causes.
 

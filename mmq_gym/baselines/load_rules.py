@@ -7,6 +7,7 @@ import numpy as np
 
 from mmq_gym.baselines.axes import Axis
 from mmq_gym.baselines.cell_costs import airtime_and_waiting, interference_cost
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
@@ -119,6 +120,7 @@ class _Biased(Policy):
         return np.hstack([np.full(bias.shape, quota), bias.clip(-1, 1)]).astype(np.float32)
 
 
+@baseline("load-aware")
 class LoadAware(_Biased):
     """Kim, de Veciana, Yang and Venkatachalam's rule: the greatest rate × (1 - load)^alpha.
 
@@ -184,6 +186,7 @@ class LoadAware(_Biased):
         return price * (1 + self._queue_weight * waiting)
 
 
+@baseline("mlb")
 class Mlb(_Biased):
     """Mobility load balancing: step a cell's offset when its load differs from its neighbours'.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.baselines.annealing import anneal
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import whole_number
 from mmq_gym.envs.actions import level_to_action, top_quotas
@@ -14,6 +15,7 @@ from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 
 
+@baseline("planner")
 class Planner(Policy):
     """Maximises each frame's expected reward, handover costs included, from the measurements.
 

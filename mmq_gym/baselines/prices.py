@@ -8,6 +8,7 @@ Saved agents that start from this rule call it, so a change to its actions chang
 
 import numpy as np
 
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.envs.actions import level_to_action
 from mmq_gym.envs.observations.station_rows import DB_PER_LEVEL, FEATURES
@@ -24,6 +25,7 @@ _LEAST_MUW_PRICE_DB = 4.0
 _NETWORK_SPACING = 4.0
 
 
+@baseline("mmq-priced")
 class MmqPriced(Policy):
     """One UE on each mmW station, picked by the biases, and even quotas for the rest on µW.
 

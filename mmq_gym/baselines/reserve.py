@@ -7,11 +7,13 @@ import numpy as np
 
 from mmq_gym.baselines.assignment import LoadsFirst, even_split, load_axis, whole_count
 from mmq_gym.baselines.axes import Axis
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.envs.rewards import RATE_FLOOR_BPS
 from mmq_gym.scenarios import Scenario
 
 
+@baseline("reserve")
 class Reserve(LoadsFirst):
     """Reserves the mmW stations with the best links for one UE each, and shares out the others.
 

@@ -11,6 +11,7 @@ import numpy as np
 from mmq_gym.baselines.axes import Axis
 from mmq_gym.baselines.cell_worth import cell_worth, price_of_a_watt
 from mmq_gym.baselines.load_rules import LoadAware, SmoothedLoad, within
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Bools, Floats
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.actions import level_to_action, top_quotas
@@ -96,6 +97,7 @@ class _Sleeper(LoadAware):
             bias_db[index, cells] = just_enough_db.clip(-_LIMIT_DB, wanted_db)
 
 
+@baseline("sleep-threshold")
 class SleepThreshold(_Sleeper):
     """A cell goes off when it and its neighbours have little load, and on when they have much.
 
@@ -150,6 +152,7 @@ class SleepThreshold(_Sleeper):
         return (self._own_load - own) * (around < self._neighbour_load), around - self._wake_load
 
 
+@baseline("switch-off")
 class SwitchOff(_Sleeper):
     """A cell goes off if its UEs would lose less elsewhere than its sleep saves.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.baselines.axes import Axis, Screening, bias_axis
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.actions import level_to_action, top_quotas
@@ -48,6 +49,7 @@ class PerBand(Policy):
         return np.tile(self.action, (len(observations), 1))
 
 
+@baseline("mmq")
 class Mmq(PerBand):
     """MMQ, by default with the quota ⌊M/N⌋ everywhere and no bias."""
 
@@ -75,6 +77,7 @@ def _quota_axis(name: str, scenario: Scenario, top: Any, stations: int) -> Axis:
     return Axis(name, values, tuple(grid.tolist()), max(len(levels) // 8, 1))
 
 
+@baseline("max-sinr")
 class MaxSinr(PerBand):
     """Each UE takes the station with the best mean SINR, plus `bias_db` for µW stations."""
 
@@ -88,6 +91,7 @@ class MaxSinr(PerBand):
         return [bias_axis("bias_db", scenario)]
 
 
+@baseline("max-rssi")
 class MaxRssi(PerBand):
     """Each UE takes the station with the most mean power, plus `bias_db` for mmW stations."""
 
@@ -101,6 +105,7 @@ class MaxRssi(PerBand):
         return [bias_axis("bias_db", scenario)]
 
 
+@baseline("mmq-random")
 class MmqRandom(Policy):
     """The paper's MMQ: no mmW quota, and each µW quota uniform in 0..⌊M/N2⌋.
 
@@ -131,6 +136,7 @@ class MmqRandom(Policy):
         return actions
 
 
+@baseline("random")
 class Random(Policy):
     """A uniform action in every frame."""
 
