@@ -4,6 +4,8 @@ Copy this file to start a rule of your own, and score it with
 
     mmq-gym benchmark examples/own_rule.py:LeastWaiting --task rush
 
+Write LeastWaiting-tuned there, and the options that `tuning_axes` names are tuned first.
+
 Each UE in turn takes the candidate station where it adds the least waiting. All the networks of a
 batch take their turns together, so every array has the batch as its first axis.
 """
@@ -11,7 +13,7 @@ batch take their turns together, so every array has the batch as its first axis.
 import numpy as np
 
 import mmq_gym
-from mmq_gym.baselines import Policy
+from mmq_gym.baselines import Axis, Policy
 
 FILE_BITS = 4e6
 
@@ -31,6 +33,14 @@ class LeastWaiting(Policy):
     direct = True  # it picks each UE's station
     observes = "tables"
 
+    def __init__(self, env, loyalty=1.12):
+        super().__init__(env)
+        self.loyalty = loyalty  # how many times cheaper another cell must be
+
+    @classmethod
+    def tuning_axes(cls, scenario):
+        return [Axis.listed("loyalty", (1, 1.12, 1.4, 2))]
+
     def act(self, observations):
         stations, ues, links = mmq_gym.in_units(observations).values()
         cell = observations["candidates"].clip(min=0)  # (batch, UEs, places)
@@ -40,7 +50,7 @@ class LeastWaiting(Policy):
         # The share of a cell's time that each UE needs there, and what a move costs it.
         airtime = (demand + backlog / 0.2) / (links["rate_bps"] + 1e3)
         share, lost_s = taken(airtime) * links["exists"], links["interruption_s"]
-        weight = airtime / np.where(links["is_serving"], 1.12, 1)
+        weight = airtime / np.where(links["is_serving"], self.loyalty, 1)
         handover = (backlog + demand * lost_s / 2) / FILE_BITS * lost_s / 0.5
         handover[links["exists"] == 0] = np.inf
 

@@ -8,6 +8,7 @@ rules that end in -tuned.
 import importlib
 import inspect
 import pkgutil
+from dataclasses import dataclass
 from typing import Any
 
 from mmq_gym.baselines.axes import Axis
@@ -18,12 +19,32 @@ from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.envs.policy import Policy
 from mmq_gym.scenarios import Scenario
 
-__all__ = ["BASELINES", "Axis", "PerBand", "Policy", "make", "settings_for"]
+__all__ = ["BASELINES", "Axis", "PerBand", "Policy", "Tuned", "make", "settings_for"]
 
 for _file in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_file.name}")
 # Each rule's class is also here, as in baselines.Greedy.
 globals().update({kind.__name__: kind for kind in BASELINES.values()})
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A rule of your own, to be played with the options that tuning finds for each scenario.
+
+    `evaluate`, `sweep` and `benchmark` take it. The search is that of the benchmark's strongest
+    rules. What it finds is remembered until the process ends.
+
+    Attributes:
+        rule: a subclass of `Policy` with the class method `tuning_axes`.
+    """
+
+    rule: type[Policy]
+
+    def __post_init__(self) -> None:
+        if not (inspect.isclass(self.rule) and issubclass(self.rule, Policy)):
+            raise InputError(
+                f"Tuned got {self.rule!r:.60}; give a subclass of Policy, as in Tuned(MyRule)"
+            )
 
 
 def make(name: str, env: Any, **options: Any) -> Policy:
@@ -53,13 +74,16 @@ def check_options(name: str, options: dict[str, Any]) -> None:
             raise InputError(f"{name}'s {option} is {value!r:.60}; it must be a number")
 
 
-def settings_for(name: str, scenario: Scenario, home: Scenario | None = None) -> dict[str, float]:
-    """What tuning finds for a baseline whose name ends in -tuned; nothing for the others.
+def settings_for(
+    name: str | Tuned, scenario: Scenario, home: Scenario | None = None
+) -> dict[str, float]:
+    """What tuning finds for a `Tuned` rule, or a name that ends in -tuned; nothing for the others.
 
     Args:
         home: a scenario whose tuned options the search starts from, with the full effort.
     """
-    if not name.endswith("-tuned"):
+    if isinstance(name, str) and not name.endswith("-tuned"):
         return {}
-    scenario = scenario.replace(preference=BASELINES[name].preference or scenario.preference)
-    return remembered_tuning(BASELINES[name], scenario, settings_for(name, home) if home else None)
+    rule = name.rule if isinstance(name, Tuned) else BASELINES[name]
+    scenario = scenario.replace(preference=rule.preference or scenario.preference)
+    return remembered_tuning(rule, scenario, settings_for(name, home) if home else None)

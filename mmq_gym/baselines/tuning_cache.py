@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mmq_gym.baselines.axes import axes_of
+from mmq_gym.baselines.registry import BASELINES
 from mmq_gym.baselines.tuning import FULL_EFFORT, tune
 from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
@@ -41,22 +42,23 @@ _found: list[tuple[tuple[type[Policy], Scenario, Options | None], Options]] = []
 def remembered_tuning(
     policy: type[Policy], scenario: Scenario, start: Options | None = None
 ) -> Options:
-    """With a `start`, the search begins there and takes the full effort."""
+    """With a `start`, the search begins there. It then takes the full effort, as a user's does."""
     for asked, settings in _found:
         if asked == (policy, scenario, start):
             return dict(settings)
-    if not scenario.calls_python and (shipped := _shipped().get(tuning_key(policy, scenario))):
+    # No hash can tell what a user's code reads, so their rules and functions stay off the disk.
+    is_ours = policy in BASELINES.values()
+    is_kept = is_ours and not scenario.calls_python
+    if is_kept and (shipped := _shipped().get(tuning_key(policy, scenario))):
         return dict(shipped["options"])
-    # No hash can tell what a user's function reads, so such a scenario stays off the disk.
-    folder = "" if scenario.calls_python else cache_folder(f"tuning-{_code_digest()}")
+    folder = cache_folder(f"tuning-{_code_digest()}") if is_kept else ""
     origin = f"-{hashlib.sha256(repr(start).encode()).hexdigest()[:8]}" if start else ""
     path = Path(folder, f"{tuning_key(policy, scenario)}{origin}.json") if folder else None
     settings = _read(path, policy, scenario) if path else {}
     if not settings:
-        announce(
-            f"tuning the rule {policy.__name__} for this scenario; the result is kept for next time"
-        )
-        settings = tune(policy, scenario, FULL_EFFORT, start) if start else tune(policy, scenario)
+        kept = "; the result is kept for next time" if path else ""
+        announce(f"tuning the rule {policy.__name__} for this scenario{kept}")
+        settings = tune(policy, scenario, 1 if is_ours and not start else FULL_EFFORT, start)
         with contextlib.suppress(OSError):
             if path:
                 write_atomically(path, json.dumps(settings))

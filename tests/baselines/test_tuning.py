@@ -1,9 +1,12 @@
 """Tuning by duels, and the tuned options that come with the package."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from mmq_gym import InputError, baselines, in_units, load_scenario
+from mmq_gym import InputError, baselines, evaluate, in_units, load_scenario
 from mmq_gym.baselines import BASELINES, Policy, tuning, tuning_cache
 from mmq_gym.baselines.axes import Axis, axes_of, default_point, options_at
 from mmq_gym.baselines.duels import Duels
@@ -108,6 +111,55 @@ class Sticky(Policy):
 @pytest.mark.parametrize("preset", ["traffic", "dense"])
 def test_a_rule_that_reads_the_tables_can_be_tuned(preset):
     assert tuning.tune(Sticky, load_scenario(preset, **TOWN))["bonus"] > 0
+
+
+OWN_RULE = """
+import numpy as np
+from mmq_gym.baselines import Axis, Policy
+
+class MaxSinr(Policy):  # the name of one of ours, whose options it must not get
+    preference = "sinr"
+
+    def __init__(self, env, lean=-1.0):
+        super().__init__(env)
+        self.lean = lean
+
+    @classmethod
+    def tuning_axes(cls, scenario):
+        return [Axis.listed("lean", (-1, -0.5, 0, 0.5, 1))]
+
+    def act(self, observations):
+        action = np.repeat([-1, -1, self.lean, 0], self.scenario.num_mmw)
+        return np.tile(action, (len(observations), 1))
+"""
+
+
+def test_a_users_rule_is_tuned_to_the_best_of_its_values(monkeypatch):
+    Path("mine.py").write_text(OWN_RULE)
+    rule, leans = runpy.run_path("mine.py")["MaxSinr"], (-1, -0.5, 0, 0.5, 1)
+    scenario = load_scenario(num_ues=20, num_mmw=3, num_muw=3, episode_frames=2, preference="sinr")
+    each = {str(lean): rule(Simulator(scenario), lean) for lean in leans}
+    by_hand = evaluate(each, scenario, episodes=300)
+    best = max(leans, key=lambda lean: by_hand.estimate(str(lean)).mean)
+    monkeypatch.setattr(tuning_cache, "_shipped", None)
+    found = evaluate([baselines.Tuned(rule), "mine.py:MaxSinr-tuned"], scenario, episodes=300)
+    assert best != -1
+    assert found.tuned == {"MaxSinr-tuned": {"lean": best}, "mine.py:MaxSinr-tuned": {"lean": best}}
+    assert found.estimate("MaxSinr-tuned") == by_hand.estimate(str(best))
+    assert not found.rules
+
+
+def test_a_rule_that_cannot_be_tuned_is_told_why():
+    class Misspelt(Sticky):
+        tuning_axes = classmethod(lambda cls, scenario: [Axis.listed("bonuss", (0, 1))])
+
+    for rule, message in ((Scripted, "tuning_axes"), (Misspelt, "did you mean 'bonus'")):
+        with pytest.raises(InputError, match=message):
+            baselines.settings_for(baselines.Tuned(rule), load_scenario("traffic", **TOWN))
+    with pytest.raises(InputError, match="subclass of Policy"):
+        baselines.Tuned("greedy")
+    with pytest.raises(InputError, match="rising order"):
+        Axis.listed("bonus", (2, 1))
 
 
 def test_rows_given_to_in_units_name_the_way_to_the_tables():

@@ -43,7 +43,7 @@ class Entrant:
     options: dict[str, Any] = field(default_factory=dict)
     direct: bool = False
     preference: str | None = None
-    tuned_as: str | None = None
+    tuned_as: str | baselines.Tuned | None = None
     source: Path | None = None
     observation: str | None = "rows"
     candidates: int | None = None
@@ -123,6 +123,8 @@ def _label(policy: Any) -> str:
         return str(policy)
     if isinstance(policy, Wrapped):
         return _label(policy.model)
+    if isinstance(policy, baselines.Tuned):
+        return f"{policy.rule.__name__}-tuned"
     return getattr(policy, "__name__", type(policy).__name__)
 
 
@@ -135,6 +137,8 @@ def _entrant(label: str, policy: Any) -> Entrant:
         name, options = _parse(policy)
         kind, tuned_as = baselines.BASELINES[name], name if name.endswith("-tuned") else None
         return replace(_of_class(label, kind), options=options, tuned_as=tuned_as)
+    if isinstance(policy, baselines.Tuned):
+        return replace(_of_class(label, policy.rule), tuned_as=policy)
     if isinstance(policy, str) and policy.endswith(".py"):
         raise InputError(f"name the policy in {policy} too, as in {policy}:MyPolicy")
     if isinstance(policy, str) and ".py:" in policy:
@@ -193,7 +197,9 @@ def _of_agent(label: str, name: str | Path) -> Entrant:
 
 
 def _from_script(path: str, name: str) -> Any:
-    """What `name` stands for once the user's script has run."""
+    """What `name` stands for once the user's script has run. It may end in -tuned."""
+    if name.endswith("-tuned"):
+        return baselines.Tuned(_from_script(path, name.removesuffix("-tuned")))
     if not Path(path).is_file():
         raise InputError(f"{path} does not exist; check the path")
     names = runpy.run_path(path)
