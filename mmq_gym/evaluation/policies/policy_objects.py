@@ -17,7 +17,7 @@ from mmq_gym.network.state import OWN
 from mmq_gym.scenarios import Scenario
 
 # What says where a policy plays, and not how.
-_TIES = ("scenario", "tables", "env_wrappers", "_arguments", "_checks_left", "_unknown", "_last")
+_TIES = ("scenario", "tables", "env_wrappers", "_arguments", "_watch")
 
 
 def made_for(policy: Policy, scenario: Scenario) -> bool:
