@@ -1,14 +1,18 @@
-"""The stages that write the tables of stations, UEs and links. columns.py says what is in them.
+"""The tables of stations, UEs and links: each column, and the stage that fills it.
+
+Every number in a table lies between -1 and 1. A column with a `unit` holds log2(value / unit) / 8,
+so 0 is one unit, and each eighth doubles it. There, -1 stands for 1/256 of a unit or less, and so
+for zero. The stages write plain values, and scale them last. The other columns stay as they are.
 
 `features` has a row for each station column. `ue_features` has a row for each UE column, then one
 for each link column and place, and then the candidates. table_layout.py reads them in that order.
 """
 
 import math
+from typing import NamedTuple
 
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, maximum, minimum, sqrt, to_f32, where
-from mmq_gym.envs.observations.columns import LINK_COLUMNS, STATION_COLUMNS, UE_COLUMNS
 from mmq_gym.envs.observations.station_rows import on_log_scale, serving_mark
 from mmq_gym.network.decision.airtime import (
     UTILISATION_STEP,
@@ -22,34 +26,74 @@ from mmq_gym.network.service.energy import waking_s
 from mmq_gym.network.service.transmission import time_kept
 from mmq_gym.network.state import KNOWN, RATE, Network, frames_run, stage
 
-# The places of the columns, in the order of columns.py.
-(
-    CELL_IS_MMW,
-    CELL_IS_NEW,
-    IS_DOWN,
-    IS_ASLEEP,
-    UTILISATION,
-    MEAN_UTILISATION,
-    LAST_QUOTA,
-    LAST_BIAS,
-    BANDWIDTH,
-    MAX_QUOTA,
-    UES,
-    WAITING_UES,
-    CELL_BACKLOG,
-    AIRTIME,
-    INTERFERENCE_CAUSED,
-    EMPTY,
-    WAKE,
-    SLEEP_SAVING,
-    LOAD_POWER,
-) = range(len(STATION_COLUMNS))
-(IS_ACTIVE, IS_NEW, IS_STREAM, WEAK_LINK, DEMAND, BACKLOG, OLDEST_WAIT, SILENT, SINCE_HANDOVER) = (
-    range(len(UE_COLUMNS))
+
+class Column(NamedTuple):
+    name: str
+    meaning: str
+    unit: float = 0.0
+
+
+class Table(list[Column]):
+    def add(self, name: str, meaning: str, unit: float = 0.0) -> int:
+        """Returns the new column's place."""
+        self.append(Column(name, meaning, unit))
+        return len(self) - 1
+
+
+STATION_COLUMNS, UE_COLUMNS, LINK_COLUMNS = Table(), Table(), Table()
+_station, _ue, _link = STATION_COLUMNS.add, UE_COLUMNS.add, LINK_COLUMNS.add
+
+CELL_IS_MMW = _station("is_mmw", "1 for a mmW station, 0 for a µW one")
+CELL_IS_NEW = _station(
+    "is_new", "1 in the first frame of an episode, when a policy should forget the last"
 )
-(EXISTS, IS_SERVING, IS_MMW, IS_BLOCKED, LOS, LINK_RATE, SINR_ROOT, AGE, INTERRUPTION, HEARD) = (
-    range(len(LINK_COLUMNS))
+IS_DOWN = _station("is_down", "1 if it has failed")
+IS_ASLEEP = _station("is_asleep", "1 if it slept in the last frame")
+UTILISATION = _station("utilisation", "The share of the last frame in which it sent")
+MEAN_UTILISATION = _station("mean_utilisation", "The same, over about a second")
+LAST_QUOTA = _station("last_quota", "Its part of the last action; 0 in the direct track")
+LAST_BIAS = _station("last_bias", "Likewise")
+BANDWIDTH = _station("bandwidth_hz", "Its bandwidth", 1e8)
+MAX_QUOTA = _station("max_quota", "The most UEs that it takes", 128)
+UES = _station("ues", "The UEs that it serves", 16)
+WAITING_UES = _station("waiting_ues", "Those of them that have data", 16)
+CELL_BACKLOG = _station("backlog_bits", "Their queued bits", 1e7)
+AIRTIME = _station("airtime", "The share of its time that their mean demand takes", 0.25)
+INTERFERENCE_CAUSED = _station(
+    "interference_caused", "The waiting that a unit of its airtime adds elsewhere", 1
 )
+EMPTY = _station("empty_s", "For how long it has had no UE, if cells can sleep", 1)
+WAKE = _station("wake_s", "How long it would need before it could send", 1)
+SLEEP_SAVING = _station("sleep_saving_w", "The power that it saves asleep, against idle", 100)
+LOAD_POWER = _station("load_power_w", "The power that sending all the time adds to idle", 100)
+
+IS_ACTIVE = _ue("is_active", "1 if the UE is present. Otherwise its row is that of an idle UE")
+IS_NEW = _ue("is_new", "1 in the first frame of an episode, or of this UE's stay")
+IS_STREAM = _ue("is_stream", "1 if it gets a stream instead of files")
+WEAK_LINK = _ue("weak_link", "How far its link is on the way to failing, from 0 to 1")
+DEMAND = _ue("demand_bps", "Its mean demand, estimated from arrivals where UEs differ", 1e7)
+BACKLOG = _ue("backlog_bits", "Its queued bits", 1e7)
+OLDEST_WAIT = _ue("oldest_wait_s", "The age of its oldest file", 0.1)
+SILENT = _ue("silent_s", "How much longer a failure or a waking cell keeps it silent", 0.1)
+SINCE_HANDOVER = _ue(
+    "since_handover_s", "The time since its last handover; the most if it had none", 1
+)
+
+EXISTS = _link("exists", "1 if this place holds a station. Otherwise the other values are zero")
+IS_SERVING = _link(
+    "is_serving", "1 if that station serves the UE, and 0.5 if it is its second link"
+)
+IS_MMW = _link("is_mmw", "1 for a mmW link")
+IS_BLOCKED = _link("is_blocked", "1 if a person was in the way when it was last measured")
+LOS = _link("los", "The estimated chance of line of sight, on a mmW link")
+LINK_RATE = _link("rate_bps", "The measured rate, if the UE had the station to itself", 1e8)
+SINR_ROOT = _link("sinr_root", "The square root of its SINR, with every cell at full power", 2)
+AGE = _link("age_s", "The time since it was last measured or reported", 1)
+INTERRUPTION = _link(
+    "interruption_s", "The service that the UE would lose by moving there now", 0.1
+)
+HEARD = _link("interference", "How fast that station's load adds to the UE's noise now", 0.1)
+
 _FOREMOST = 1e38  # a score above all others
 UE_WIDTH, LINK_WIDTH = len(UE_COLUMNS), len(LINK_COLUMNS)
 STATION_UNITS, UE_UNITS, LINK_UNITS = (
@@ -108,8 +152,8 @@ def tabulate_stations(net: Network) -> None:
                 table[UES, n] += 1
     if net.config.has_traffic:
         _add_station_traffic(net)
-    for column in range(BANDWIDTH, len(table)):
-        for cells in blocks(0, stations):
+    for column in range(len(table)):
+        for cells in blocks(0, stations if STATION_UNITS[column] else 0):
             table[column, cells] = on_log_scale(table[column, cells] * (1 / STATION_UNITS[column]))
 
 
@@ -152,8 +196,8 @@ def tabulate_ues(net: Network) -> None:
             table[DEMAND, m], table[BACKLOG, m] = net.demand_bps[m], net.backlog_bits[m]
             table[OLDEST_WAIT, m] = now_s - queue.head_s if queue.head < queue.tail else 0.0
             table[SILENT, m] = max(queue.silent_until_s - now_s, 0.0)
-    for column in range(DEMAND, UE_WIDTH):
-        for ues in blocks(0, len(net.active)):
+    for column in range(UE_WIDTH):
+        for ues in blocks(0, len(net.active) if UE_UNITS[column] else 0):
             table[column, ues] = on_log_scale(
                 maximum(table[column, ues], 0) * (1 / UE_UNITS[column])
             )
@@ -171,7 +215,9 @@ def tabulate_links(net: Network) -> None:
             _describe_link(net, place, ues)
         for ues in blocks(0, len(net.active)):
             _describe_move(net, place, ues)
-    for column in range(LINK_RATE, LINK_WIDTH):
+    for column in range(LINK_WIDTH):
+        if not LINK_UNITS[column]:
+            continue
         for row in range(link_row(column, 0, places), link_row(column + 1, 0, places)):
             for ues in blocks(0, len(net.active)):
                 table[row, ues] = on_log_scale(table[row, ues] * (1 / LINK_UNITS[column]))
