@@ -258,6 +258,7 @@ SCRATCH: Fields = {
     "carrier_loaded_inr": ("f8", "KM"),
     "map_cell": ("i4", "M"),
     "score": ("f4", "NM"),
+    "report_due": ("?", "NM"),  # see reports.py
     "best": ("f4", "BM"),  # a row for each band
     "first": ("i4", "BM"),
     "reachable": ("?", "M"),

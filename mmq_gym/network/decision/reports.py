@@ -19,8 +19,6 @@ from mmq_gym.network.radio.reception import (
 from mmq_gym.network.state import BEAMS, REPORTS, Network, stage
 
 _OWN_CARRIER, _OTHER_CARRIER = range(2)
-# In `score`: a link that no report of this frame covers.
-_NOT_DUE = -1.0
 
 
 @stage
@@ -68,7 +66,7 @@ def _mean_snr(net: Network, n: int, ues: Lanes) -> Lanes:
 
 @routine
 def _measure_due_links(net: Network, band: int) -> None:
-    """Set `score` to the received power of each other cell whose report is due."""
+    """Set `report_due` for each other cell that a report covers, and `score` to its power."""
     start, stop = band_stations(net, band)
     for ues in blocks(0, net.config.num_ues):
         serving = net.serving[ues]
@@ -81,7 +79,7 @@ def _measure_due_links(net: Network, band: int) -> None:
             same = carrier == net.cell_values[n]
             due = ((same & own) | (~same & other)) & (serving != n)
             power = _mean_snr(net, n, ues) * net.stations[n].rssi_scale_mw
-            net.score[n, ues] = where(due, power, _NOT_DUE)
+            net.report_due[n, ues], net.score[n, ues] = due, where(due, power, 0.0)
 
 
 @routine
@@ -95,7 +93,7 @@ def _keep_strongest(net: Network, band: int) -> None:
         for n in range(start, stop):
             score = net.score[n, ues]
             named = (score > least) | ((score == least) & (last >= n))
-            net.score[n, ues] = where(named | (score < 0), score, 0.0)
+            net.score[n, ues] = where(named, score, 0.0)
 
 
 @routine
@@ -105,7 +103,7 @@ def _tell_network(net: Network, band: int) -> None:
         station = net.stations[n]
         for ues in blocks(0, net.config.num_ues):
             named = (net.score[n, ues] > 0) | (net.serving[ues] == n) | (net.second[ues] == n)
-            kept = where(net.score[n, ues] < 0, 1.0, 0.0)
+            kept = where(net.report_due[n, ues], 0.0, 1.0)
             inr = _mean_snr(net, n, ues) * (net.station_carrier[n] >= 0)
             if station.antenna == BEAMS:
                 inr *= net.stray_gain[n, ues]
