@@ -12,7 +12,7 @@ from mmq_gym.common.workers import available_cores
 from mmq_gym.engine.batch import Batch, read_only
 from mmq_gym.engine.compiled import INTERPRETED
 from mmq_gym.engine.lane_types import LANES
-from mmq_gym.network import hidden
+from mmq_gym.network import hidden, state
 from mmq_gym.network.constants import noise_dbm, shared_arrays
 from mmq_gym.network.radio.link_rates import efficiencies
 from mmq_gym.network.service.books import BINS
@@ -170,17 +170,16 @@ def _directions_matter(s: Scenario) -> bool:
 
 def _aliases(s: Scenario) -> dict[str, str]:
     """The arrays that need no memory of their own in this scenario, and whose they use."""
-    ratios = ("los_snr", "nlos_snr", "inr", "los_sinr", "nlos_sinr")
-    aliases = {f"seen_{name}": name for name in ratios * s.measures_exactly}
-    if not s.filters_powers:
-        aliases |= {f"ue_{name}": name for name in ratios[:2]}
-    elif s.reports == "instant":
-        aliases |= {f"ue_{name}": f"seen_{name}" for name in ratios[:2]}
-    if s.reports == "instant":
-        aliases |= {"ue_los_estimate": "los_estimate", "ue_blocked": "seen_blocked"}
-    if (s.preference, s.link_rate) == ("rate", "shannon"):
-        aliases["metric"] = "efficiency"
-    return aliases | {"ground_m2": "score"}  # no stage that needs the first writes the second
+    instant = s.reports == "instant"
+    cases = (
+        (state.SAME_IF_MEASURED_EXACTLY, s.measures_exactly),
+        (state.SAME_IF_UNFILTERED, not s.filters_powers),
+        (state.SAME_IF_FILTERED_AND_REPORTED_AT_ONCE, s.filters_powers and instant),
+        (state.SAME_IF_REPORTED_AT_ONCE, instant),
+        (state.SAME_IF_RANKED_BY_SHANNON_RATE, (s.preference, s.link_rate) == ("rate", "shannon")),
+        (state.ALWAYS_THE_SAME, True),
+    )
+    return {name: other for pairs, holds in cases if holds for name, other in pairs.items()}
 
 
 def whole_lanes(count: int) -> int:

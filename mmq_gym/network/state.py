@@ -169,12 +169,12 @@ OWN: Fields = {
     "los_sinr": ("f4", "NM"),  # with every interferer at full power
     "nlos_sinr": ("f4", "NM"),
     "queues": (QUEUE, "M"),
-    # What each UE has measured. With instant reports, these are the four of the same names below.
+    # What each UE has measured. Here and next, see the tables SAME_IF_… at the end.
     "ue_los_snr": ("f4", "NM"),
     "ue_nlos_snr": ("f4", "NM"),
     "ue_los_estimate": ("f4", "NM"),
     "ue_blocked": ("?", "NM"),
-    # What policies may know. The five seen ratios are the true ones if measurements are exact.
+    # What policies may know.
     "seen_los_snr": ("f4", "NM"),
     "seen_nlos_snr": ("f4", "NM"),
     "seen_inr": ("f4", "NM"),
@@ -292,6 +292,20 @@ SCRATCH: Fields = {
     "station_floats": ("f8", "L"),
     "station_ints": ("i4", "L"),
 }
+
+# To save memory and copying, the first array of each pair is the second under another name, in the
+# scenarios that the table's name tells. Writing to one then changes both.
+SAME_IF_MEASURED_EXACTLY = {
+    f"seen_{name}": name for name in ("los_snr", "nlos_snr", "inr", "los_sinr", "nlos_sinr")
+}
+SAME_IF_UNFILTERED = {"ue_los_snr": "los_snr", "ue_nlos_snr": "nlos_snr"}
+SAME_IF_FILTERED_AND_REPORTED_AT_ONCE = {
+    "ue_los_snr": "seen_los_snr",
+    "ue_nlos_snr": "seen_nlos_snr",
+}
+SAME_IF_REPORTED_AT_ONCE = {"ue_los_estimate": "los_estimate", "ue_blocked": "seen_blocked"}
+SAME_IF_RANKED_BY_SHANNON_RATE = {"metric": "efficiency"}
+ALWAYS_THE_SAME = {"ground_m2": "score"}  # no stage that needs the first writes the second
 
 SCHEMA = Schema("Network", SHARED, OWN, SCRATCH)
 network_at = SCHEMA.opener()
