@@ -49,15 +49,14 @@ from mmq_gym.learning.agents.small_network import (
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
 
-INPUTS = (
-    *("one", "is_mmw", "is_off", "ues", "load", "backlog", "interference_caused", "empty"),
-    *("worth", "worth_lead", "usual_worth_lead", "takers", "loyal_share", "network_load"),
-    *("network_trend", "mmw_worth"),
-)
+WIDTH, OUTPUTS = 16, 4  # of the network
+ROWS = WIDTH + HIDDEN + OUTPUTS
+_BIAS, _QUOTA, _OFF_BELOW, _ON_ABOVE = range(WIDTH + HIDDEN, ROWS)
 # Factors on the rule's constants, which are trained as logarithms to base 2.
-OPTIONS = ("alpha", "interference_weight", "power_weight", "load_memory", "worth_memory", "backlog")
-WIDTH, OUTPUTS = len(INPUTS), 4
-_BIAS, _QUOTA, _OFF_BELOW, _ON_ABOVE = range(WIDTH + HIDDEN, WIDTH + HIDDEN + OUTPUTS)
+OPTIONS = 6
+_ALPHA, _INTERFERENCE_WEIGHT, _POWER_WEIGHT, _LOAD_MEMORY, _WORTH_MEMORY, _BACKLOG_WEIGHT = range(
+    OPTIONS
+)
 MEMORY_ROWS, CELL_ROWS = 6, 6
 _IS_OFF, _MEAN_LOAD, _MEAN_WORTH, _USUAL_WORTH, _USUAL_LOAD, _FRAMES = range(MEMORY_ROWS)
 _PRICE, _WORTH, _TAKERS, _LOYAL, _BIAS_DB, _KEENEST = range(CELL_ROWS)
@@ -144,10 +143,10 @@ def _price_cells(
             kept[row, block] = 0.0
         kept[_FRAMES, block] += 1
         load = (stations[UTILISATION, block] + plain(stations[AIRTIME, block], 0.25)) / 2
-        load = _follow(kept, _MEAN_LOAD, block, load, 0.1 * options[3])
-        price = exp2(log2(1 - minimum(load, 0.95)) * (-1.5 * options[0]))
-        price += plain(stations[INTERFERENCE_CAUSED, block], 1.5 * options[1])
-        price += plain(stations[LOAD_POWER, block], 100 * facts.a_watt * options[2])
+        load = _follow(kept, _MEAN_LOAD, block, load, 0.1 * options[_LOAD_MEMORY])
+        price = exp2(log2(1 - minimum(load, 0.95)) * (-1.5 * options[_ALPHA]))
+        price += plain(stations[INTERFERENCE_CAUSED, block], 1.5 * options[_INTERFERENCE_WEIGHT])
+        price += plain(stations[LOAD_POWER, block], 100 * facts.a_watt * options[_POWER_WEIGHT])
         cells[_PRICE, block] = price
 
 
@@ -160,7 +159,7 @@ def _find_worth(table: Floats, options: Floats, kept: Floats, links: Floats, cel
     for place in range(len(links)):
         for ues in blocks(0, table.shape[1]):
             wanted_bps = plain(table[DEMAND, ues], 1e7) + plain(
-                table[BACKLOG, ues], 1e6 * options[5]
+                table[BACKLOG, ues], 1e6 * options[_BACKLOG_WEIGHT]
             )
             airtime = wanted_bps * plain(-link(table, LINK_RATE, place, ues), 1e-8)
             cost = minimum(airtime * cells[_PRICE, station_at(table, place, ues)], MOST_COST)
@@ -201,7 +200,7 @@ def _describe(
     )
     for block in blocks(0, cells.shape[1]):
         worth, saving = cells[_WORTH, block], _saving(facts, stations, block)
-        mean = _follow(kept, _MEAN_WORTH, block, worth, 0.25 * options[4])
+        mean = _follow(kept, _MEAN_WORTH, block, worth, 0.25 * options[_WORTH_MEMORY])
         slow = _follow(kept, _USUAL_WORTH, block, minimum(worth, 4 * saving), 0.025)
         is_mmw, floor = 2 * stations[CELL_IS_MMW, block] - 1, saving / 8
         worth_level = clip(log2((mean + floor) / saving) / 2, -2, 2)

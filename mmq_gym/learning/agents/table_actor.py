@@ -8,17 +8,16 @@ import numpy as np
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.engine.threads import run_shared
 from mmq_gym.engine.work_sharing import new_queue
-from mmq_gym.learning.agents import learnt_costs, learnt_prices
+from mmq_gym.learning.agents import learnt_costs, learnt_prices, link_inputs
 from mmq_gym.learning.agents.small_network import HIDDEN
 
 
 def weight_shapes(direct: bool) -> dict[str, tuple[int, ...]]:
-    form = learnt_costs if direct else learnt_prices
-    inputs = len(form.INPUTS)
+    form = link_inputs if direct else learnt_prices
     return {
-        "hidden": (HIDDEN, inputs),
-        "output": (form.OUTPUTS, inputs + HIDDEN),
-        "options": (len(form.OPTIONS),),
+        "hidden": (HIDDEN, form.WIDTH),
+        "output": (form.OUTPUTS, form.WIDTH + HIDDEN),
+        "options": (form.OPTIONS,),
     }
 
 
@@ -45,8 +44,7 @@ class TableActor:
             for name, shape in weight_shapes(direct).items()
         )
         stations, cells, ues = scenario.num_stations, tables.station_shape[1], tables.ue_shape[1]
-        form = learnt_costs if direct else learnt_prices
-        rows = len(form.INPUTS) + HIDDEN + form.OUTPUTS
+        form = link_inputs if direct else learnt_prices
         self._kernel: Any
         self._facts: Any
         self._actions: Array
@@ -55,12 +53,12 @@ class TableActor:
             self._kernel, self._facts = learnt_costs.choose_candidates, scenario.has_traffic
             self._actions = np.zeros((size, scenario.num_ues), np.int64)
             memory = (2 * stations + 1, ues), (form.MEMORY_ROWS, cells)
-            work = (rows, ues), (form.OUTPUTS * tables.places, ues), (form.CELL_ROWS, cells)
+            work = (form.ROWS, ues), (form.OUTPUTS * tables.places, ues), (form.CELL_ROWS, cells)
         else:
             self._kernel, self._facts = learnt_prices.set_biases, learnt_prices.facts_of(scenario)
             self._actions = np.zeros((size, 2 * stations), np.float32)
             memory = ((learnt_prices.MEMORY_ROWS, cells),)
-            work = (rows, cells), (tables.places, ues), (form.CELL_ROWS, cells)
+            work = (form.ROWS, cells), (tables.places, ues), (form.CELL_ROWS, cells)
         self._memory = tuple(np.zeros((size, *shape), np.float32) for shape in memory)
         self._work = tuple(np.zeros((self._threads, *shape), np.float32) for shape in work)
 
