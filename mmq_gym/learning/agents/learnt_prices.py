@@ -6,6 +6,9 @@ sees one cell at a time. It shifts the cell's bias and its minimum quota, and sc
 which the cell goes off and that at which it comes on.
 
 It reads only the tables. It remembers means of each cell's load and worth, and which cells are off.
+
+The rules in baselines/sleep_rules.py do the same in NumPy, from the simulator's arrays. This form
+stays apart from them: saved agents' weights rest on its every constant, and tuning changes theirs.
 """
 
 import math
@@ -31,8 +34,11 @@ from mmq_gym.envs.observations.tables import (
     INTERFERENCE_CAUSED,
     IS_SERVING,
     LINK_RATE,
+    LINK_UNITS,
     LOAD_POWER,
     SLEEP_SAVING,
+    STATION_UNITS,
+    UE_UNITS,
     UES,
     UTILISATION,
     WAKE,
@@ -61,6 +67,16 @@ MEMORY_ROWS, CELL_ROWS = 6, 6
 _IS_OFF, _MEAN_LOAD, _MEAN_WORTH, _USUAL_WORTH, _USUAL_LOAD, _FRAMES = range(MEMORY_ROWS)
 _PRICE, _WORTH, _TAKERS, _LOYAL, _BIAS_DB, _KEENEST = range(CELL_ROWS)
 
+# The rule before training: `load-aware`'s exponent, weight and cap, and the backlog's bit/s for each
+# unit of that column.
+_USUAL_ALPHA, _USUAL_INTERFERENCE_WEIGHT, _MOST_LOAD, _BACKLOG_BPS = 1.5, 1.5, 0.95, 1e6
+# A cell goes off below this share of what its sleep saves, and comes on above that one.
+_OFF_SHARE, _ON_SHARE = 0.65, 0.9
+# The weight of the present frame in the quick and the slow mean of the load, and of the worth.
+_QUICK_LOAD, _SLOW_LOAD, _QUICK_WORTH, _SLOW_WORTH = 0.1, 0.05, 0.25, 0.025
+_AIRTIME_UNIT, _POWER_UNIT_W = STATION_UNITS[AIRTIME], STATION_UNITS[LOAD_POWER]
+_DEMAND_UNIT_BPS, _RATE_UNIT_BPS = UE_UNITS[DEMAND], LINK_UNITS[LINK_RATE]
+_JUST_ENOUGH_DB = 0.02
 _DB_A_DOUBLING = 10 * math.log10(2)
 
 
@@ -142,11 +158,16 @@ def _price_cells(
         for row in range(0 if goes_on else MEMORY_ROWS):
             kept[row, block] = 0.0
         kept[_FRAMES, block] += 1
-        load = (stations[UTILISATION, block] + plain(stations[AIRTIME, block], 0.25)) / 2
-        load = _follow(kept, _MEAN_LOAD, block, load, 0.1 * options[_LOAD_MEMORY])
-        price = exp2(log2(1 - minimum(load, 0.95)) * (-1.5 * options[_ALPHA]))
-        price += plain(stations[INTERFERENCE_CAUSED, block], 1.5 * options[_INTERFERENCE_WEIGHT])
-        price += plain(stations[LOAD_POWER, block], 100 * facts.a_watt * options[_POWER_WEIGHT])
+        load = (stations[UTILISATION, block] + plain(stations[AIRTIME, block], _AIRTIME_UNIT)) / 2
+        load = _follow(kept, _MEAN_LOAD, block, load, _QUICK_LOAD * options[_LOAD_MEMORY])
+        price = exp2(log2(1 - minimum(load, _MOST_LOAD)) * (-_USUAL_ALPHA * options[_ALPHA]))
+        price += plain(
+            stations[INTERFERENCE_CAUSED, block],
+            _USUAL_INTERFERENCE_WEIGHT * options[_INTERFERENCE_WEIGHT],
+        )
+        price += plain(
+            stations[LOAD_POWER, block], _POWER_UNIT_W * facts.a_watt * options[_POWER_WEIGHT]
+        )
         cells[_PRICE, block] = price
 
 
@@ -158,10 +179,10 @@ def _find_worth(table: Floats, options: Floats, kept: Floats, links: Floats, cel
             cells[row, block] = 0.0
     for place in range(len(links)):
         for ues in blocks(0, table.shape[1]):
-            wanted_bps = plain(table[DEMAND, ues], 1e7) + plain(
-                table[BACKLOG, ues], 1e6 * options[_BACKLOG_WEIGHT]
+            wanted_bps = plain(table[DEMAND, ues], _DEMAND_UNIT_BPS) + plain(
+                table[BACKLOG, ues], _BACKLOG_BPS * options[_BACKLOG_WEIGHT]
             )
-            airtime = wanted_bps * plain(-link(table, LINK_RATE, place, ues), 1e-8)
+            airtime = wanted_bps * plain(-link(table, LINK_RATE, place, ues), 1 / _RATE_UNIT_BPS)
             cost = minimum(airtime * cells[_PRICE, station_at(table, place, ues)], MOST_COST)
             links[place, ues] = where(link(table, EXISTS, place, ues) > 0, cost, MOST_COST)
     for m in range(table.shape[1]):
@@ -183,7 +204,7 @@ def _find_worth(table: Floats, options: Floats, kept: Floats, links: Floats, cel
 def _saving(facts: Facts, stations: Floats, block: Ints) -> Floats:
     """What sleep saves. Where cells cannot sleep, this is a scale for their worth."""
     level = stations[SLEEP_SAVING, block]
-    return where((level > -1) & (facts.a_watt > 0), plain(level, 100 * facts.a_watt), 0.2)
+    return where((level > -1) & (facts.a_watt > 0), plain(level, _POWER_UNIT_W * facts.a_watt), 0.2)
 
 
 @routine
@@ -193,15 +214,15 @@ def _describe(
     total = usual = all_lanes(0.0)
     for block in blocks(0, cells.shape[1]):
         load = where(block < facts.stations, kept[_MEAN_LOAD, block], 0.0)
-        total, usual = total + load, usual + _follow(kept, _USUAL_LOAD, block, load, 0.05)
+        total, usual = total + load, usual + _follow(kept, _USUAL_LOAD, block, load, _SLOW_LOAD)
     level, usual_level = (
         log2(all_lanes(lane_sum(total) + 1e-6)),
         log2(all_lanes(lane_sum(usual) + 1e-6)),
     )
     for block in blocks(0, cells.shape[1]):
         worth, saving = cells[_WORTH, block], _saving(facts, stations, block)
-        mean = _follow(kept, _MEAN_WORTH, block, worth, 0.25 * options[_WORTH_MEMORY])
-        slow = _follow(kept, _USUAL_WORTH, block, minimum(worth, 4 * saving), 0.025)
+        mean = _follow(kept, _MEAN_WORTH, block, worth, _QUICK_WORTH * options[_WORTH_MEMORY])
+        slow = _follow(kept, _USUAL_WORTH, block, minimum(worth, 4 * saving), _SLOW_WORTH)
         is_mmw, floor = 2 * stations[CELL_IS_MMW, block] - 1, saving / 8
         worth_level = clip(log2((mean + floor) / saving) / 2, -2, 2)
         inputs = (
@@ -214,14 +235,15 @@ def _describe(
             clip(3 * stations[INTERFERENCE_CAUSED, block] + 0.5, -2, 2),
             minimum(above(stations[EMPTY, block], -0.6), 2) - 0.5,
             worth_level,
-            clip(log2((worth + floor) / (mean + floor)), -2, 2),
+            clip(log2((worth + floor) / (mean + floor)), -2, 2),  # the present worth's lead
             clip(log2((slow + floor) / (minimum(mean, 4 * saving) + floor)), -2, 2),
             log2(cells[_TAKERS, block] + 1) * 0.7 - 1.5,
-            3 * cells[_LOYAL, block] / (worth + floor) - 1,
-            clip(level - math.log2(facts.stations / 10), -2, 2),
-            clip(4 * (level - usual_level), -2, 2),
+            3 * cells[_LOYAL, block] / (worth + floor) - 1,  # the part that one UE makes
+            clip(level - math.log2(facts.stations / 10), -2, 2),  # the whole network's load
+            clip(4 * (level - usual_level), -2, 2),  # and its trend
             is_mmw * worth_level,
         )
+        assert len(inputs) == WIDTH
         for at, values in enumerate(inputs):
             rows[at, block] = values
 
@@ -235,13 +257,13 @@ def _switch(facts: Facts, stations: Floats, kept: Floats, cells: Floats, rows: F
         for n in range(facts.stations):
             if stations[CELL_IS_MMW, n] != band or stations[SLEEP_SAVING, n] <= -1:
                 continue
-            saving = 100 * facts.a_watt * 2.0 ** (8 * stations[SLEEP_SAVING, n])
+            saving = _POWER_UNIT_W * facts.a_watt * 2.0 ** (8 * stations[SLEEP_SAVING, n])
             now, mean = cells[_WORTH, n], kept[_MEAN_WORTH, n]
             if kept[_IS_OFF, n]:
-                urge = min(now, mean) - 0.9 * saving * 2.0 ** (2 * rows[_ON_ABOVE, n])
+                urge = min(now, mean) - _ON_SHARE * saving * 2.0 ** (2 * rows[_ON_ABOVE, n])
                 to_on, most_on = (n, urge) if urge > most_on else (to_on, most_on)
             else:
-                urge = 0.65 * saving * 2.0 ** (2 * rows[_OFF_BELOW, n]) - max(now, mean)
+                urge = _OFF_SHARE * saving * 2.0 ** (2 * rows[_OFF_BELOW, n]) - max(now, mean)
                 to_off, most_off = (n, urge) if urge > most_off else (to_off, most_off)
         if to_off >= 0:
             kept[_IS_OFF, to_off] = 1
@@ -289,5 +311,5 @@ def _wake_gently(
                 cells[_KEENEST, n] = max(cells[_KEENEST, n], links[place, m] - best_db)
     for n in range(facts.stations if waking else 0):
         if stations[WAKE, n] > -1:
-            enough_db = max(0.02 - cells[_KEENEST, n], -facts.limit_db)
+            enough_db = max(_JUST_ENOUGH_DB - cells[_KEENEST, n], -facts.limit_db)
             cells[_BIAS_DB, n] = min(cells[_BIAS_DB, n], enough_db)
