@@ -95,7 +95,7 @@ def soak(name: str, steps: int) -> list[str]:
     growth = max(memory) - max(memory[: len(memory) // 4 + 1])
     print(f"{name}: {done:,} steps; memory grew by {growth:.1f} MB after the first quarter")
     spare_mb = 3 * observations.nbytes / 2**20  # the allocator keeps a few freed batches
-    return ["steady memory"] * (growth > MOST_GROWTH_MB + spare_mb)
+    return ["steady memory"] if growth > MOST_GROWTH_MB + spare_mb else []
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def draw(result: Calibration) -> Figure:
                         lw=0.8,
                         capsize=2,
                     )
-            axes.set(title=f"{model}: {label}", xlabel="dB" * row, ylim=(0, 100))
+            axes.set(title=f"{model}: {label}", xlabel="dB" if row else "", ylim=(0, 100))
             axes.grid(alpha=0.25)
         grid[row, 0].set_ylabel("share of UEs at or below, %")
     handles["3GPP R1-165974: the companies' median and range"] = Line2D(

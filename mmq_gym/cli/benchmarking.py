@@ -116,6 +116,6 @@ def _cases(paths: list[Path] | None) -> dict[str, Any]:
     from mmq_gym.scenarios import load_scenario
 
     stems = [path.stem for path in paths or ()]
-    for stem in {stem for stem in stems if stems.count(stem) > 1}:
-        raise InputError(f"two cases are called {stem!r}; rename one of the files")
+    if twice := [stem for stem in stems if stems.count(stem) > 1]:
+        raise InputError(f"two cases are called {twice[0]!r}; rename one of the files")
     return {path.stem: load_scenario(path) for path in paths or ()}

@@ -1,4 +1,4 @@
-"""Text for streams that cannot encode all of it, such as a pipe on Windows."""
+"""Text for people to read, also on streams that cannot encode all of it, as on Windows."""
 
 import codecs
 import io
@@ -19,6 +19,11 @@ def _plainer(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(_HANDLER, _plainer)
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 site" and "1,200 sites"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def printable(text: str) -> str:

@@ -150,7 +150,7 @@ def _header(rows: list[list[str]], naming: Naming) -> Header | None:
         names = [" ".join(pair).strip() for pair in zip_longest(above[-1][1], names, fillvalue="")]
     if len(names) < 2 or (len(names) != len(first) and not any(map(_names_time, names))):
         last, names = start - 1, []
-    names = [n or "-" * bool(c.strip()) for n, c in zip_longest(names, first, fillvalue="")]
+    names = [n or ("-" if c.strip() else "") for n, c in zip_longest(names, first, fillvalue="")]
     return Header([name or "-" for name in naming.order] or names, last + 1)
 
 

@@ -182,7 +182,9 @@ def encode_action(
     bias = _per_station(bias_db, "bias_db", scenario.num_stations)
     top = top_quotas(scenario, active)
     most = np.minimum(np.floor(top * (1 + QUOTA_SLACK)), scenario.per_station("max_quota"))
-    for n in np.flatnonzero(~((quota >= 0) & (quota <= most) & (quota == np.floor(quota)))):
+    fits = (quota >= 0) & (quota <= most) & (quota == np.floor(quota))
+    if not fits.all():
+        n = fits.argmin()
         raise InputError(
             f"min_quota is {quota[n]:g} at station {n}; with {active} UEs and its max_quota it "
             f"must be a whole number from 0 to {most[n]:g}"
@@ -193,7 +195,9 @@ def encode_action(
             "or raise num_ues"
         )
     limit = BIAS_LIMIT_DB[scenario.preference]
-    for n in np.flatnonzero(~(np.abs(bias) <= limit)):
+    fits = np.abs(bias) <= limit
+    if not fits.all():
+        n = fits.argmin()
         raise InputError(
             f"bias_db is {bias[n]:g} at station {n}; with preference={scenario.preference!r} it "
             f"must be within ±{limit:g} dB"

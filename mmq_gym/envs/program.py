@@ -66,7 +66,8 @@ def program(
     if s.has_traffic and observation == "rows":
         steps += [(traffic_columns.average_load, MEASURE, EVERY_FRAME)]
     steps += [(x, MEASURE | OBSERVE, AFTER_WARMUP) for x in _observation(s, direct, observation)]
-    steps += [(queues.tally, TALLY, EVERY_FRAME)] * s.has_traffic
+    if s.has_traffic:
+        steps += [(queues.tally, TALLY, EVERY_FRAME)]
     return [(stage.address, phases, frames) for stage, phases, frames in steps]
 
 
@@ -87,8 +88,10 @@ def _service(s: Scenario) -> Iterator[Stage]:
     if s.has_traffic:
         yield queues.offer_files
         yield second_links.interrupt_both_links if dual else interruptions.interrupt
-        yield from [queues.estimate_demand] * s.demand_varies
-        yield from [energy.sleep_and_wake] * s.sleeps
+        if s.demand_varies:
+            yield queues.estimate_demand
+        if s.sleeps:
+            yield energy.sleep_and_wake
     yield transmission.look_up_serving_links
     if s.num_mmw and not path_loss.MODELS[path_loss_name(s, "mmw")].shadowing_db:
         yield transmission.draw_slots

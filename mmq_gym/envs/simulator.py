@@ -54,7 +54,7 @@ _OUTCOME = struct.Struct("".join("dq"[OUTCOME[name].kind == "i"] for name in OUT
 
 def station_features(scenario: Scenario) -> tuple[str, ...]:
     """The names of the columns in a station's row of the observation."""
-    return FEATURES + TRAFFIC_FEATURES * scenario.has_traffic
+    return FEATURES + TRAFFIC_FEATURES if scenario.has_traffic else FEATURES
 
 
 def observation_space(scenario: Scenario, direct: bool) -> spaces.Box:
@@ -140,15 +140,18 @@ class Simulator(Networks):
         self._own_models = OwnModels(scenario) if scenario.calls_python else None
         self._first_rows: Any = None  # views that `reward_and_info` reads
         self._terms: dict[str, Floats] = {}
-        self._info_numbers = INFO_NUMBERS + ("floor_term",) * bool(scenario.floor_weight)
-        self._traffic_numbers = TRAFFIC_NUMBERS * scenario.has_traffic
+        self._info_numbers = (
+            (*INFO_NUMBERS, "floor_term") if scenario.floor_weight else INFO_NUMBERS
+        )
+        self._traffic_numbers = TRAFFIC_NUMBERS if scenario.has_traffic else ()
         self._info_arrays = INFO_ARRAYS | (_TRAFFIC_ARRAYS if scenario.has_traffic else {})
         self._info_arrays |= {"asleep": "asleep"} if scenario.sleeps else {}
         self._has_profile = scenario.follows_profile
         self._change_numbers = change_numbers(scenario)
         if scenario.dual_connectivity:
             self._info_arrays["second_link"] = "second_link"
-        self._info_arrays |= {name: name for name in LOCAL_REWARDS * self.local_rewards}
+        if self.local_rewards:
+            self._info_arrays |= {name: name for name in LOCAL_REWARDS}
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_first_rows": None}

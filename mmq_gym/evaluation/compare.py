@@ -136,7 +136,8 @@ def refuse_near_misses(function: Any, settings: dict[str, Any]) -> None:
 def usual_policies(scenario: Scenario) -> list[str]:
     """The shipped agent that is nearest to the scenario, and the quick baselines."""
     if scenario.has_traffic:
-        rules = ["greedy-tuned", *["switch-off-tuned"] * scenario.sleeps, "load-aware-tuned"]
+        sleeping = ["switch-off-tuned"] if scenario.sleeps else []
+        rules = ["greedy-tuned", *sleeping, "load-aware-tuned"]
         agent = "rush-direct" if scenario.warmup_frames else "traffic"
         agent = "blind-direct" if scenario.reports == "periodic" else agent
         agent = "traffic" if scenario.dual_connectivity else agent
@@ -151,7 +152,9 @@ def usual_policies(scenario: Scenario) -> list[str]:
     if not scenario.free_handovers:
         agent = "hotspot" if scenario.num_crowds else "urban"
     agent, rule = ("paper-floor", "reserve") if scenario.floor_weight else (agent, "assignment")
-    tuned_ones = ["mmq-tuned", "max-sinr-tuned", "max-rssi-tuned", *["a3-tuned"] * scenario.moves]
+    tuned_ones = ["mmq-tuned", "max-sinr-tuned", "max-rssi-tuned"]
+    if scenario.moves:
+        tuned_ones.append("a3-tuned")
     return [agent, rule, *tuned_ones, "mmq", "mmq-random", "max-sinr", "max-rssi", "random"]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import warn
+from mmq_gym.common.printing import counted
 from mmq_gym.data.readers import Tracks
 from mmq_gym.data.track_steps import IMPOSSIBLE_SPEED_MPS
 from mmq_gym.envs.simulator import Simulator
@@ -85,10 +86,12 @@ def survey(scenario: Scenario) -> Survey:
 
 def summary(scenario: Scenario, found: Survey) -> list[str]:
     """The survey in words, a line for each fact."""
-    part = f"the first {found.frames:,} frames of " * (found.frames < scenario.episode_frames)
+    part = (
+        f"the first {found.frames:,} frames of " if found.frames < scenario.episode_frames else ""
+    )
     active = found.active_ues
     lines = [
-        f"In {part}{found.episodes} episode{'s' * (found.episodes > 1)}:",
+        f"In {part}{counted(found.episodes, 'episode')}:",
         f"  active UEs: {active.mean():,.1f} on average, from {active.min():,} to {active.max():,}",
     ]
     if len(found.best_sinr_db):
@@ -135,16 +138,12 @@ def _masts_in_words(scenario: Scenario) -> str:
         return "none"
     if layout.site_of_station is None:
         return f"{shared:,}, which interfere as separate stations; see site_cells"
-    words = f"{shared:,}, so {scenario.num_stations:,} cells are on {_count(sites, 'site')}"
+    words = f"{shared:,}, so {scenario.num_stations:,} cells are on {counted(sites, 'site')}"
     cells = scenario.stations
-    words += f" and {_count(len(np.unique(cells.carrier)), 'carrier')}"
+    words += f" and {counted(len(np.unique(cells.carrier)), 'carrier')}"
     if sectors := int((cells.antenna != "omni").sum()):
         words += f", and {sectors:,} of them are sectors"
     return words
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _too_small(scenario: Scenario) -> str | None:
@@ -221,7 +220,7 @@ def _not_covered(scenario: Scenario, tracks: Tracks) -> str | None:
         if seen < 0.9 * count or episode_s < total_s / 2:
             return (
                 f"an episode covers {min(episode_s, total_s):g} s of {total_s:g} and "
-                f"{_count(seen, 'track')} of {count:,}; set random_track_start = true, or {whole}"
+                f"{counted(seen, 'track')} of {count:,}; set random_track_start = true, or {whole}"
             )
     span_s = total_s if scenario.random_track_start else min(episode_s, total_s)
     if span_s > 0 and (empty := 1 - _occupied_s(tracks, span_s) / span_s) > 0.5:

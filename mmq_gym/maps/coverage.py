@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from mmq_gym.common.arrays import Floats
 from mmq_gym.common.errors import whole_number
+from mmq_gym.common.printing import counted
 from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.plots.style import BLACK, VERMILION, literal
 
@@ -103,10 +104,12 @@ def _bands(radio_map: RadioMap) -> dict[str, list[int]]:
     bands = {}
     for band, name in _NAMES.items():
         if sites := [site for site, its in enumerate(radio_map.band) if its == band]:
-            title = f"{len(sites):,} {name} site{'s' * (len(sites) > 1)}"
+            title = counted(len(sites), f"{name} site")
             if radio_map.carrier_hz is not None:
                 ghz = np.unique(radio_map.carrier_hz[sites] / 1e9)
-                title += f" at {ghz[0]:g}{f' to {ghz[-1]:g}' * (len(ghz) > 1)} GHz"
+                title += (
+                    f" at {ghz[0]:g} to {ghz[-1]:g} GHz" if len(ghz) > 1 else f" at {ghz[0]:g} GHz"
+                )
             bands[title] = sites
     return bands
 

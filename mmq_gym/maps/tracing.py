@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.constants import speed_of_light
 
 from mmq_gym.common.arrays import Bools, Floats
-from mmq_gym.common.errors import InputError, unknown_name, warn
+from mmq_gym.common.errors import InputError, require_known, warn
 from mmq_gym.common.progress import progress_bars
 from mmq_gym.data.radio_map import MAX_SITES, MAX_TEXT, RadioMap, check_size
 from mmq_gym.maps.placement import open_ground, place_sites, streets
@@ -125,8 +125,7 @@ def _flag(name: object) -> str:
 
 
 def _settings(given: dict[str, Any]) -> TraceSettings:
-    for name in given.keys() - TraceSettings.model_fields.keys():
-        raise unknown_name("setting", name, TraceSettings.model_fields)
+    require_known("setting", given, TraceSettings.model_fields)
     try:
         chosen = TraceSettings(**given)
     except ValidationError as error:

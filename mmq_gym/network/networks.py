@@ -81,10 +81,13 @@ class Networks(Batch):
         threads = min(whole_number("threads", threads, 1), 1 if INTERPRETED else size)
         sizes = {"M": places, "D": 2 * places, "A": 2 * stations, "L": whole_lanes(stations + 1)}
         sizes |= {"B": 2, "C": scenario.num_crowds, "F": features, "V": observation_size}
-        sizes |= {"K": int(scenario.stations.carrier.max()) + 1, "H": BINS * scenario.has_traffic}
+        sizes |= {
+            "K": int(scenario.stations.carrier.max()) + 1,
+            "H": BINS if scenario.has_traffic else 0,
+        }
         sizes |= {"Q": candidates, "U": ue_features, "J": SLOT_ROWS}
         shared = shared_arrays(scenario) | {"program": list(program)}
-        sizes["E"] = len(shared["sites"]) * _directions_matter(scenario)
+        sizes["E"] = len(shared["sites"]) if _directions_matter(scenario) else 0
         super().__init__(size, threads, sizes, shared, _aliases(scenario))
         self._views: dict[str, Array] = {}
 

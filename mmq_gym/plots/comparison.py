@@ -68,7 +68,9 @@ def _one_row_each(
         if place and tracks[place] != tracks[place - 1]:
             axes.axhline(place - 0.5, color=GREY, linewidth=0.6, linestyle=":")
     axes.axvline(level, color=GREY, linewidth=1)
-    names = (literal(k) + f" ({t})" * bool(t) for k, t in zip(figures, tracks, strict=True))
+    names = (
+        f"{literal(k)} ({t})" if t else literal(k) for k, t in zip(figures, tracks, strict=True)
+    )
     axes.set_yticks(range(len(figures)), names)
     axes.set(xlabel=title, ylim=(len(figures) - 0.4, -0.6))
     return axes

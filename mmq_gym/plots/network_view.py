@@ -95,7 +95,8 @@ class Panel:
             status += f", {now.sum_rate_bps / 1e9:.1f} Gbit/s, reward {now.reward:#.3g}"
         if now.frame and _shows_power(scenario):
             status += f"\n{now.power_w / 1e3:#.3g} kW"
-            status += f", {now.asleep.sum()} of {len(now.asleep)} cells asleep" * scenario.sleeps
+            if scenario.sleeps:
+                status += f", {now.asleep.sum()} of {len(now.asleep)} cells asleep"
         if self._queues:
             queued_mb = now.backlog_bits / 8e6
             self._queues.show(np.bincount(now.serving[served], queued_mb[served], len(now.loads)))

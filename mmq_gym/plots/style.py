@@ -79,7 +79,7 @@ def policy_looks(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
 def literal(text: str, longest: int = 40) -> str:
     """A user's label, which matplotlib must neither read as mathematics nor hide."""
     text = text if len(text) <= longest else "…" + text[1 - longest :]
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    return (f" {text}" if text.startswith("_") else text).replace("$", r"\$")
 
 
 class Plot(Figure):

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mmq_gym.common.arrays import Array, Bools
+from mmq_gym.common.printing import counted
 from mmq_gym.network.history import History
 from mmq_gym.plots.style import (
     BLACK,
@@ -45,8 +46,9 @@ def time_lines(histories: Mapping[str, History], scenario: Scenario, ue: int) ->
     visited = np.union1d([history.station for history in histories.values()], seconds[seconds >= 0])
     for column, (label, history) in zip(grid.T, histories.items(), strict=True):
         _draw([tidy(axes) for axes in column], history, scenario, visited)
-        counts = [_counted(history.handover, "handover")]
-        counts += [_counted(history.failure, "link failure")] * scenario.has_traffic
+        counts = [counted(history.handover.sum(), "handover")]
+        if scenario.has_traffic:
+            counts.append(counted(history.failure.sum(), "link failure"))
         column[0].set_title(f"{literal(label)}\nUE {ue}: {', '.join(counts)}", fontsize=10)
         column[-1].set_xlabel("time, s")
     names = [
@@ -108,7 +110,3 @@ def _draw(column: list[Axes], history: History, scenario: Scenario, visited: Arr
             axes.axvline(start_s, **_ARRIVAL)
         for start_s, end_s in edges_s[absences].reshape(-1, 2):
             axes.axvspan(start_s, end_s, **_ABSENT)
-
-
-def _counted(events: Bools, name: str) -> str:
-    return f"{events.sum()} {name}{'s' * int(events.sum() != 1)}"

@@ -61,7 +61,7 @@ class Grid:
         """Those that `print` shows, the user's own among them."""
         traffic = any(point.has_traffic for point in self.points)
         usual = filter(self.is_telling, _LEADING_WITH_TRAFFIC if traffic else _LEADING)
-        power = ["power_w"] * any(point.weighs_power for point in self.points)
+        power = ["power_w"] if any(point.weighs_power for point in self.points) else []
         return [*usual, *power, *filter(is_own, self.metrics)]
 
     def is_telling(self, metric: str) -> bool:

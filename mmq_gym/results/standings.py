@@ -66,7 +66,7 @@ def lead_name(results: Estimates) -> str:
 
 
 def lead_heading(results: Estimates, other: str) -> str:
-    return f"{lead_name(results)} against {other}" + ", %" * results.has_cost
+    return f"{lead_name(results)} against {other}" + (", %" if results.has_cost else "")
 
 
 def _best_first(results: Estimates, labels: Iterable[str]) -> list[str]:

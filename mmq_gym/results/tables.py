@@ -65,13 +65,14 @@ class Table(NamedTuple):
         kind, caption = "table*" if wide else "table", self.title.translate(_LATEX)
         lines = [rf"\begin{{{kind}}}", r"\centering", rf"\caption{{{caption}}}"]
         fit = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        lines += [r"\footnotesize\setlength{\tabcolsep}{3pt}", fit] * wide
+        if wide:
+            lines += [r"\footnotesize\setlength{\tabcolsep}{3pt}", fit]
         lines += [rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}", r"\toprule", head]
         lines += [
             r"\midrule",
             *body,
             r"\bottomrule",
-            r"\end{tabular}" + "}" * wide,
+            r"\end{tabular}}" if wide else r"\end{tabular}",
             rf"\end{{{kind}}}",
         ]
         return "\n".join(lines) + "\n"

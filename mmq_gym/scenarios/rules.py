@@ -59,7 +59,9 @@ def _warn_of_carriers(s: Any) -> None:
     used = np.where(cells.is_mmw, *(model in MAST_HEIGHT_M for model in models)) | bool(
         s.indoor_share
     )
-    for n in np.flatnonzero(used & (cells.bandwidth_hz >= cells.carrier_hz))[:1]:
+    too_wide = used & (cells.bandwidth_hz >= cells.carrier_hz)
+    if too_wide.any():
+        n = too_wide.argmax()
         warn(
             f"station {n} is {cells.bandwidth_hz[n]:g} Hz wide at {cells.carrier_hz[n]:g} Hz; "
             "check its bandwidth and its carrier"
@@ -117,8 +119,12 @@ def _check_dynamics(s: Any) -> None:
             f"initial_ues is {s.initial_ues} but num_ues is {s.num_ues}; lower it or raise num_ues",
             "initial_ues",
         )
-    spells = ["mean_stay_s", *(["blockage_duration_s", "clear_duration_s"] * s.blockage)]
-    for name in spells + ["cell_repair_s"] * bool(s.cell_failure_rate_hz):
+    spells = ["mean_stay_s"]
+    if s.blockage:
+        spells += ["blockage_duration_s", "clear_duration_s"]
+    if s.cell_failure_rate_hz:
+        spells.append("cell_repair_s")
+    for name in spells:
         if (getattr(s, name) or np.inf) < s.frame_s:
             raise SettingError(
                 f"{name} is {getattr(s, name)}, less than a frame of {s.frame_s} s; "
@@ -238,7 +244,9 @@ def _check_power(s: Any) -> None:
                 name,
             )
     for lower, higher in itertools.pairwise(POWER_STATES if s.sleeps else POWER_STATES[1:]):
-        for n in np.flatnonzero(s.power_w(lower) > s.power_w(higher)):
+        reversed_order = s.power_w(lower) > s.power_w(higher)
+        if reversed_order.any():
+            n = reversed_order.argmax()
             band = BANDS[int(n >= s.num_mmw)]
             raise SettingError(
                 f"{band}_{lower} is {s.power_w(lower)[n]:g} at station {n}, above its "

@@ -138,7 +138,8 @@ def _band_cells(
         cells["carrier_hz"], cells["bandwidth_hz"] = table.T
     clashes = {"azimuth_deg": "sectors"} if sectors > 1 else {}
     clashes |= {"carrier_hz": "carriers", "bandwidth_hz": "carriers"} if carriers else {}
-    for column in sorted(clashes.keys() & given.keys()) if count else ():
+    if count and clashes.keys() & given.keys():
+        column = min(clashes.keys() & given.keys())
         name = f"{band}_{clashes[column]}"
         raise SettingError(f"the sites come with their own {column}; leave {name} out", name)
     aimed = sectors > 1 or "azimuth_deg" in given or f"{band}_azimuth_deg" in s.model_fields_set

@@ -147,7 +147,7 @@ def _points(feature: _Record, axes: tuple[str, str], tracks: bool) -> list[_Reco
     elif kind != "MultiPoint" and not (tracks and kind == "LineString"):
         raise _UnusableFeatureError(
             f"the geometry is {kind or 'missing'!s:.40}; "
-            f"give a Point{' or a LineString' * tracks}, or remove the feature"
+            f"give a Point{' or a LineString' if tracks else ''}, or remove the feature"
         )
     if not (points and isinstance(points, list)) or not all(
         isinstance(point, list) and len(point) >= 2 for point in points

@@ -115,7 +115,8 @@ class _Game(Shell, ParallelEnv):
             raise ResetNeeded("no episode is running; call env.reset() first")
         if not isinstance(actions, dict):
             raise InputError(f"the actions must be a dict from each agent to {self._action_words}")
-        for agent in actions.keys() ^ self.action_spaces.keys():
+        if odd := actions.keys() ^ self.action_spaces.keys():
+            agent = odd.pop()
             problem = "is no agent" if agent in actions else "has no action"
             raise InputError(f"{agent!r} {problem}; give one action for each of env.agents")
         for agent, action in actions.items():

@@ -11,9 +11,8 @@ RENDER_MODES = ["rgb_array", "human"]
 
 def checked_mode(mode: str | None, known: list[str] = RENDER_MODES) -> str | None:
     if mode is not None and mode not in known:
-        raise unknown_name(
-            "render_mode" + " for a vector env" * ("human" not in known), mode, known
-        )
+        kind = "render_mode" if "human" in known else "render_mode for a vector env"
+        raise unknown_name(kind, mode, known)
     return mode
 
 

@@ -49,8 +49,8 @@ class SharedVecEnv(Shell, BatchVecEnv):
         threads: int | None = None,
         **settings: Any,
     ) -> None:
-        for name in settings.keys() & {"num_envs", "n_envs"}:
-            raise InputError(f"each station or UE is an env here; for {name}, give networks")
+        if given := settings.keys() & {"num_envs", "n_envs"}:
+            raise InputError(f"each station or UE is an env here; for {min(given)}, give networks")
         world = load_scenario(self._usual_scenario if scenario is None else scenario, **settings)
         _require_a_choice(world)
         self.view = StationView(world)

@@ -40,7 +40,7 @@ def check_fit(entrant: Entrant, scenario: Scenario, seed: int) -> None:
             if is_from("torch", policy) and not hasattr(policy, "predict"):
                 _try_module(entrant, scenario, seed)
     except InputError as error:
-        meant = f". If you meant the scenario, give --scenario {label}" * (label in PRESETS)
+        meant = f". If you meant the scenario, give --scenario {label}" if label in PRESETS else ""
         raise InputError(f"policy {label!r}: {error}{meant}") from None
     if entrant.source is not None:
         _check_run(entrant, scenario)

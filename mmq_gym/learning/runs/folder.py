@@ -47,10 +47,11 @@ class Run:
         shutil.rmtree(folder / LOG_FOLDER, ignore_errors=True)
         for name, text in scenario_files(scenario, "scenario", "The scenario of this run").items():
             write_atomically(folder / name, text)
+        libraries = () if settings.algorithm == "es" else ("torch", "stable-baselines3")
         record = format_header("run", FORMAT_VERSION) | {
             "command": command,
             "functions": function_names(scenario),
-            "versions": versions(*("torch", "stable-baselines3") * (settings.algorithm != "es")),
+            "versions": versions(*libraries),
         }
         run = Run(folder, scenario, settings, record, Checkpoint())
         run.write_settings(settings)
