@@ -16,6 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import measures
 import numpy as np
 import torch
 from stable_baselines3 import PPO
@@ -78,16 +79,8 @@ def overhead(repeats: int = 9) -> Table:
 
 def one_race(name: str, seed: int) -> tuple[float, float]:
     """The seconds until the validation figure is the better one for good, and the env's share."""
-    envs, spent = mmq_gym.StationVecEnv(name), [0.0]
-    step = envs.step_wait
-
-    def timed_step() -> Any:
-        started = time.perf_counter()
-        result = step()
-        spent[0] += time.perf_counter() - started
-        return result
-
-    envs.step_wait = timed_step  # type: ignore[method-assign]
+    envs = mmq_gym.StationVecEnv(name)
+    spent = measures.time_in_steps(envs)
     watcher = mmq_gym.LearningCurve(baselines=["mmq-tuned"], points=10)
     model = PPO("MlpPolicy", envs, seed=seed, **envs.ppo_settings)
     model.learn(round(RACES[name] * envs.timesteps_a_frame), watcher)
@@ -95,7 +88,7 @@ def one_race(name: str, seed: int) -> tuple[float, float]:
     sign, level = 1 if curve.measure == "reward" else -1, curve.rules["mmq-tuned"][curve.measure]
     for row in curve.rows:
         passed = min(passed, row["seconds"]) if sign * (row[curve.measure] - level) > 0 else np.inf
-    return passed, spent[0] / curve.rows[-1]["seconds"]
+    return passed, spent() / curve.rows[-1]["seconds"]
 
 
 def race() -> Table:

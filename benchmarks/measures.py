@@ -33,6 +33,21 @@ SIZES: dict[str, dict[str, Any]] = {
 }
 
 
+def time_in_steps(envs: Any) -> Callable[[], float]:
+    """A function that gives the seconds which an SB3 VecEnv has spent in its steps since now."""
+    step, spent = envs.step_wait, 0.0
+
+    def timed_step() -> Any:
+        nonlocal spent
+        started = time.perf_counter()
+        result = step()
+        spent += time.perf_counter() - started
+        return result
+
+    envs.step_wait = timed_step
+    return lambda: spent
+
+
 def stepper(env: Any, steps: int) -> Callable[[], float]:
     """A function that makes `steps` calls, and returns the seconds for one env's step."""
     batch = getattr(env, "num_envs", 0)

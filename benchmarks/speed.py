@@ -53,20 +53,12 @@ def stepper(env: Any, steps: int) -> Callable[[], float]:
 
 
 def env_share_of_ppo(policy: Any, **options: Any) -> float:
-    envs, spent = mmq_gym.AssociationVecEnv(64), [0.0]
-    step = envs.step_wait
-
-    def timed_step() -> Any:
-        started = time.perf_counter()
-        result = step()
-        spent[0] += time.perf_counter() - started
-        return result
-
-    envs.step_wait = timed_step  # type: ignore[method-assign]
+    envs = mmq_gym.AssociationVecEnv(64)
+    spent = measures.time_in_steps(envs)
     model = PPO(policy, envs, device="cpu", **options)
     started = time.perf_counter()
     model.learn(6000)
-    return spent[0] / (time.perf_counter() - started)
+    return spent() / (time.perf_counter() - started)
 
 
 def in_new_process(code: str, *arguments: object) -> Any:

@@ -41,6 +41,11 @@ def innermost(env: Any) -> Any:
     return [None, *layers(env)][-1]
 
 
+def preference_of(env: Any) -> str | None:
+    """What its UEs rank stations by, or None if it is no env of ours."""
+    return getattr(getattr(innermost(env), "scenario", None), "preference", None)
+
+
 def changers(env: Any) -> list[str]:
     """The names of the wrappers that are known to change observations or actions."""
     return [

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array
 from mmq_gym.common.errors import InputError
 from mmq_gym.envs.shared.views import View
-from mmq_gym.envs.unwrapping import innermost, layers, normalizes
+from mmq_gym.envs.unwrapping import layers, normalizes, preference_of
 from mmq_gym.results.curves import Curve
 
 
@@ -145,9 +145,8 @@ def _check_model(view: View, model: Any) -> None:
 
 def _check_preference(model: Any, preference: str) -> None:
     """A loaded model has no env, and so cannot tell."""
-    trained_in = innermost(model.get_env()) if hasattr(model, "get_env") else None
-    theirs = getattr(getattr(trained_in, "scenario", None), "preference", preference)
-    if theirs != preference:
+    theirs = preference_of(model.get_env()) if hasattr(model, "get_env") else None
+    if theirs not in (None, preference):
         raise InputError(
             f"the model was trained with preference={theirs!r}, and this env has {preference!r}, "
             "where a bias means something else; call as_policy on the env of its training"

@@ -14,9 +14,9 @@ from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import (
     changers,
-    innermost,
     layers,
     normalizes,
+    preference_of,
     spaces_of,
     unknown_wrappers,
 )
@@ -129,7 +129,7 @@ def check_model(label: str, model: Any, env: Any, wrapped: bool) -> None:
             f"policy {label!r} takes action masks, and gets only the env's own; if it was trained "
             f"with others, {_WRAP_IT}, and if not, pass mmq_gym.Wrapped(model)"
         )
-    own, theirs = (_preference(each) for each in (env, trained_in))
+    own, theirs = (preference_of(each) for each in (env, trained_in))
     if theirs not in (None, own):
         warn(
             f"policy {label!r} was trained with preference={theirs!r}, and is played with {own!r}, "
@@ -204,8 +204,3 @@ def _maskers(env: Any) -> list[str]:
         for layer in [*layers(env)][:-1]
         if hasattr(type(layer), "action_masks")
     ]
-
-
-def _preference(env: Any) -> str | None:
-    inner = innermost(env)
-    return getattr(getattr(inner, "scenario", None), "preference", None)
