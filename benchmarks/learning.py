@@ -158,7 +158,7 @@ if __name__ == "__main__":
     if bool(args.folders) != (args.measure == "quotas"):
         parser.error("quotas needs folders, and the others take none")
     torch.set_num_threads(1)
-    measures: dict[str, Any] = {"overhead": overhead, "race": race, "pays": pays}
-    found = quotas(args.folders) if args.folders else measures[args.measure]()
+    commands: dict[str, Any] = {"overhead": overhead, "race": race, "pays": pays}
+    found = quotas(args.folders) if args.folders else commands[args.measure]()
     print(f"{processor()}, {available_cores()} cores\n")
     print(found.markdown())

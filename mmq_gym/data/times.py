@@ -104,6 +104,8 @@ class Clock:
             days = (day.strip().removesuffix("T00:00:00") for day in batch.cells["date"])
             cells = [f"{day} {cell.strip()}" for day, cell in zip(days, cells, strict=True)]
             batch = Batch(batch.rows, {"time_s": cells}, batch.bad)
+        if self._first is None and self.unit is None:
+            self.unit = _evident_order(cells)
         times = np.array([self._since_first_s(batch, index) for index in range(len(cells))])
         cause = "not a time; use seconds on every row, or the form 2024-01-31T08:30:00"
         self.parser.reject(batch, "time_s", np.isnan(times), cause)
@@ -204,6 +206,15 @@ class Clock:
         clock = f"{_hour(hours or '0', half):02}:{minutes or '00'}:{whole}.{fraction or 0}"
         zone = "Z" if zone in ("UTC", "GMT") else zone or ""
         return _from_iso(f"{year}-{month:0>2}-{day:0>2}T{clock}{zone}")
+
+
+def _evident_order(cells: list[str]) -> str | None:
+    """For dates with the year last: a 13 or more is a day, if it is always in the same place."""
+    dates = [
+        date for cell in cells if (date := re.match(r"\s*(\d\d?)[-./](\d\d?)[-./]\d{4}", cell))
+    ]
+    orders = [o for at, o in enumerate(DATE_ORDERS, 1) if any(int(d[at]) > 12 for d in dates)]
+    return orders[0] if len(orders) == 1 else None
 
 
 def _from_iso(text: str) -> datetime | None:

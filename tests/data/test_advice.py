@@ -66,7 +66,7 @@ TRACKS = [
     (track("date", 45352.0, 45352.25), {}, "time_unit='day'", {UNIT: "day"}, [0, 21600]),
     (track("date", 45352, 45353), {}, "name the column time_s",
      {"track_columns": {"time_s": "date"}}, [0, 1]),
-    (track("time", "13/01/2024", "14/01/2024"), {}, "give 'day-first' as", {UNIT: "day-first"},
+    (track("time", "11/01/2024", "12/01/2024"), {}, "give 'day-first' or", {UNIT: "day-first"},
      [0, 86400]),
     (track("time", "1/2/24 8:00", "1/2/24 8:01"), {UNIT: "day-first"}, "the form 2024-01-31T",
      ("1/2/24 8", "2024-02-01T08"), [0, 60]),

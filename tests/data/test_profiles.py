@@ -56,6 +56,8 @@ FORMS = {
     "newest first": "".join(DATED.splitlines(True)[::-1]),
     "a zone's name": DATED.replace(",", " CET,"),
     "month names": DATED.replace("2030-01-31", "31 Jan 2030").replace("2030-02-01", "1 Feb 2030"),
+    "day first": DATED.replace("2030-01-31", "31.01.2030").replace("2030-02-01", "01.02.2030"),
+    "month first": DATED.replace("2030-01-31", "1/31/2030").replace("2030-02-01", "2/1/2030"),
     "date and time": "Date,Time,Load\n" + DATED.replace(" ", ","),
 }
 NO_UNIT = {"bare", "other words", "titles", "title, no header", "utf-16", "gzip", "decimal commas"}
@@ -98,6 +100,7 @@ def test_a_workbook_or_named_columns_hold_a_profile():
         ("23:00,1\n00:00,2\n", "line 2: .* past midnight give dates"),
         ("0,1\n9,-2\n", "line 2: the value is '-2'"),
         ("when,load\n01/02/2030 08:00,1\n01/02/2030 09:00,2\n", "line 2: .* as demand_time_unit"),
+        ("when,load\n13/01/2030 08:00,1\n01/14/2030 09:00,2\n", "line 2: .* as demand_time_unit"),
         ("2030-03-31 01:00 CET,1\n2030-03-31 03:00 CEST,2\n", "line 2: .* another zone"),
         ("t,factor\n0,1\n", "line 1: .*two or more rows"),
         ("0,0,5\n9,1,5\n", "line 1: it is not clear which of 3 columns"),

@@ -67,8 +67,8 @@ MEMORY_ROWS, CELL_ROWS = 6, 6
 _IS_OFF, _MEAN_LOAD, _MEAN_WORTH, _USUAL_WORTH, _USUAL_LOAD, _FRAMES = range(MEMORY_ROWS)
 _PRICE, _WORTH, _TAKERS, _LOYAL, _BIAS_DB, _KEENEST = range(CELL_ROWS)
 
-# The rule before training: `load-aware`'s exponent, weight and cap, and the backlog's bit/s for each
-# unit of that column.
+# The rule before training: `load-aware`'s exponent, weight and cap, and the bit/s that each
+# unit of the backlog's column stands for.
 _USUAL_ALPHA, _USUAL_INTERFERENCE_WEIGHT, _MOST_LOAD, _BACKLOG_BPS = 1.5, 1.5, 0.95, 1e6
 # A cell goes off below this share of what its sleep saves, and comes on above that one.
 _OFF_SHARE, _ON_SHARE = 0.65, 0.9
