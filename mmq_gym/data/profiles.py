@@ -29,6 +29,8 @@ _FIELDS = ("time_s", "factor", "date")
 _TIME_WORDS = {"time", "t", "timestamp", "elapsed"}
 _FACTOR_WORDS = {"factor", "demand", "load", "traffic", "multiplier", "scale", "rate", "percent"}
 _COUNT_WORDS = {"frame", "frames", "step", "steps", "slot", "slots", "week", "weeks"}
+VOLUME_UNIT = r"[kmgt]i?b(?:ps|it/s|its?|ytes?)?|bps|bits?|bytes?|erl(?:angs?)?"
+_UNIT_AT_END = re.compile(rf"(?<=[\d ])({VOLUME_UNIT}|%)$", re.IGNORECASE)
 _NAME_THEM = 'name them, as in demand_columns = {time = "Start", factor = "Cell 7"}'
 
 
@@ -93,7 +95,16 @@ def _factors(parser: Parser[RowSource], batch: Batch) -> Floats:
     title, cells = parser.table.titles["factor"], batch.cells["factor"]
     in_percent = "%" in title or not {"percent", "pct"}.isdisjoint(words(title))
     hundreds = [in_percent or cell.strip().endswith("%") for cell in cells]
-    bare = replace(batch, cells={"factor": [cell.strip().removesuffix("%") for cell in cells]})
+    units = {found[1] for cell in cells if (found := _UNIT_AT_END.search(cell.strip()))} - {"%"}
+    if units:  # the title remembers it, from batch to batch
+        parser.table.titles["factor"] = title = (
+            title if " in " in title else f"{title} in {min(units)}"
+        )
+        if any(not title.endswith(f" in {unit}") for unit in units):
+            raise InputError(
+                f"{parser.table.where}: the values have several units; give all in one"
+            )
+    bare = replace(batch, cells={"factor": [_UNIT_AT_END.sub("", cell.strip()) for cell in cells]})
     return parser.numbers(bare, "factor") / np.where(hundreds, 100, 1)
 
 
@@ -145,7 +156,8 @@ def _header(rows: list[list[str]], naming: Naming) -> Header | None:
     above = [(i, _titles(rows[i])) for i in range(start) if not any(map(_is_value, rows[i]))]
     above = [(index, titles) for index, titles in above if titles]
     last, names = above.pop() if above else (start - 1, [])
-    if above and len(above[-1][1]) > 1 and {*words(" ".join(names))} <= TIME_UNITS.keys():
+    others = {*words(" ".join(names))} - TIME_UNITS.keys()
+    if above and len(above[-1][1]) > 1 and all(re.fullmatch(VOLUME_UNIT, word) for word in others):
         # That was a row of units, and the titles are above it.
         names = [" ".join(pair).strip() for pair in zip_longest(above[-1][1], names, fillvalue="")]
     if len(names) < 2 or (len(names) != len(first) and not any(map(_names_time, names))):
@@ -166,4 +178,4 @@ def _titles(cells: list[str]) -> list[str]:
 
 
 def _is_value(cell: str) -> bool:
-    return math.isfinite(number(cell.strip().removesuffix("%"))) or is_time(cell)
+    return math.isfinite(number(_UNIT_AT_END.sub("", cell.strip()))) or is_time(cell)

@@ -12,7 +12,7 @@ from mmq_gym.common.arrays import Floats
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.column_titles import words
 from mmq_gym.data.named_columns import Columns
-from mmq_gym.data.profiles import profile_rows
+from mmq_gym.data.profiles import VOLUME_UNIT, profile_rows
 
 
 class Profile(tuple[tuple[float, float], ...]):
@@ -26,7 +26,7 @@ MAX_FACTOR = 1e4
 MOST_LISTED_ROWS = 100
 # With a mean outside this range, or under the title of a volume, the values may be no factors.
 _USUAL_MEANS = 0.1, 3.0
-_VOLUME = re.compile(r"[kmgt]i?b(ps|its?|ytes?)?|bps|bits?|bytes?|erl(angs?)?|volume|users|count")
+_VOLUME = re.compile(f"{VOLUME_UNIT}|volume|users|count")
 
 
 def checked_profile(

@@ -78,6 +78,12 @@ def test_a_profile_as_people_save_it_reads_like_a_clean_one(save, form):
     assert checked_profile(save(FORMS[form]), time_unit="s" if form in NO_UNIT else None) == PROFILE
 
 
+@pytest.mark.parametrize("rows", ["-,MB\n" + ROWS, ROWS.replace("\n", " MB\n")])
+def test_a_volume_is_known_by_its_unit_in_a_row_or_in_each_cell(save, rows):
+    with pytest.warns(InputWarning, match="MB multiplies the load"):
+        assert checked_profile(save("time_s,load\n" + rows)) == PROFILE
+
+
 def test_a_workbook_or_named_columns_hold_a_profile():
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
@@ -101,6 +107,7 @@ def test_a_workbook_or_named_columns_hold_a_profile():
         ("0,1\n9,-2\n", "line 2: the value is '-2'"),
         ("when,load\n01/02/2030 08:00,1\n01/02/2030 09:00,2\n", "line 2: .* as demand_time_unit"),
         ("when,load\n13/01/2030 08:00,1\n01/14/2030 09:00,2\n", "line 2: .* as demand_time_unit"),
+        ("t_s,load\n0,900 MB\n9,1.2 GB\n", "line 1: the values have several units"),
         ("2030-03-31 01:00 CET,1\n2030-03-31 03:00 CEST,2\n", "line 2: .* another zone"),
         ("t,factor\n0,1\n", "line 1: .*two or more rows"),
         ("0,0,5\n9,1,5\n", "line 1: it is not clear which of 3 columns"),
