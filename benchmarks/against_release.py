@@ -18,7 +18,7 @@ from typing import Any
 from mmq_gym.common.versions import processor
 from mmq_gym.results.tables import Table
 
-RELEASE = "5f41396"
+RELEASE = "f550019"
 ROOT = Path(__file__).parents[1]
 _DIRECT, _USERS = "MmwMuwAssocDirect-v0", "MmwMuwAssocUsers-v0"
 # The two measures of measures.py that each row compares. The first is taken from the release if

@@ -1,4 +1,4 @@
-"""What exact timing costs: a step under `load-aware`, against one with `"same-frame"` coupling.
+"""What exact timing and second links cost: a step under `load-aware`, with each and without it.
 
 The two take turns in every frame, on the same networks. The rule's own time is left out.
 """
@@ -13,7 +13,8 @@ from mmq_gym import baselines
 from mmq_gym.common.versions import processor
 from mmq_gym.results.tables import Table
 
-COUPLINGS = ("same-frame", "instant")
+_BY_FRAMES, _EXACT = {"load_coupling": "same-frame"}, {"load_coupling": "instant"}
+_TWO_LINKS = _EXACT | {"dual_connectivity": True, "handover_cost": 0.02}
 _DISC = {"hex_rings": None, "num_mmw": 21, "num_muw": 21, "radius_m": 300}
 _UES, _CELLS = {"num_ues": 2100}, {"num_mmw": 210, "num_muw": 210}
 # By name: the episodes, the frames played of each, and the changes to `rush`.
@@ -26,12 +27,9 @@ CASES: dict[str, tuple[int, int, dict[str, Any]]] = {
 }
 
 
-def step_seconds(episodes: int, frames: int, settings: dict[str, Any]) -> Any:
-    """The CPU time of a step, for each coupling."""
-    envs = [
-        gym.make("MmwMuwAssoc-v0", scenario="rush", load_coupling=coupling, **settings)
-        for coupling in COUPLINGS
-    ]
+def step_seconds(episodes: int, frames: int, *settings: dict[str, Any]) -> Any:
+    """The CPU time of a step, for each of these changes to `rush`."""
+    envs = [gym.make("MmwMuwAssoc-v0", scenario="rush", **each) for each in settings]
     spent = np.zeros(len(envs))
     for seed in range(episodes):
         observations = [env.reset(seed=seed)[0] for env in envs]
@@ -44,10 +42,18 @@ def step_seconds(episodes: int, frames: int, settings: dict[str, Any]) -> Any:
     return spent / (episodes * frames)
 
 
+def row(name: str, seconds: Any) -> list[str]:
+    before, after = 1e3 * seconds
+    return [name, f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}"]
+
+
 if __name__ == "__main__":
-    rows = []
-    for name, case in CASES.items():
-        by_frames, exact = 1e3 * step_seconds(*case)
-        rows.append([name, f"{by_frames:.2f}", f"{exact:.2f}", f"{exact / by_frames:.2f}"])
-    header = ["network", *(f'`"{coupling}"`, ms' for coupling in COUPLINGS), "ratio"]
+    rows = [
+        row(f"exact timing: {name}", step_seconds(count, frames, at | _BY_FRAMES, at | _EXACT))
+        for name, (count, frames, at) in CASES.items()
+    ]
+    for name, margin_db in (("within 3 dB", 3), ("always", 100)):
+        two_links = _TWO_LINKS | {"second_link_margin_db": margin_db}
+        rows.append(row(f"a second link {name}", step_seconds(20, 100, _EXACT, two_links)))
+    header = ["feature", "without, ms", "with, ms", "ratio"]
     print(f"{processor()}\n\n{Table('', header, rows).markdown()}")
