@@ -55,13 +55,13 @@ def profile_rows(
     table.meanings = table.titles | naming.keys
     parser = Parser(table)
     clock = Clock(parser, time_unit, "demand_time_unit", "h")
-    parts = [
-        np.column_stack([clock.read(batch), _factors(parser, batch), batch.rows])[~batch.bad]
-        for batch, _ in table.batches(table.lined_up(grid), found)
-    ]
+    parts, units = [np.empty((0, 3))], set[str]()
+    for batch, _ in table.batches(table.lined_up(grid), found):
+        values = clock.read(batch), _factors(parser, batch, units), batch.rows
+        parts.append(np.column_stack(values)[~batch.bad])
     table.report_bad_rows()
     parser.finish()
-    rows = np.concatenate([np.empty((0, 3)), *parts])
+    rows = np.concatenate(parts)
     if len(rows) < 2:
         raise InputError(f"{table.where}: a profile has two or more rows; add its last moment")
     rows = rows[::-1] if (np.diff(rows[:, 0]) < 0).all() and clock.kind == "timestamp" else rows
@@ -75,7 +75,7 @@ def profile_rows(
             f"{time_s:g} s follows {before_s:g}; the times must rise. Keep one row for each time, "
             "and past midnight give dates, or write 24:00",
         )
-    return rows[:, :2], table.titles["factor"]
+    return rows[:, :2], " in ".join([table.titles["factor"], *units])
 
 
 def _check_unit(clock: Clock, times: Floats) -> None:
@@ -91,19 +91,13 @@ def _check_unit(clock: Clock, times: Floats) -> None:
         warn(f"{table.where}: the unit of time is unclear, and {read}; {way_out}")
 
 
-def _factors(parser: Parser[RowSource], batch: Batch) -> Floats:
+def _factors(parser: Parser[RowSource], batch: Batch, units: set[str]) -> Floats:
     title, cells = parser.table.titles["factor"], batch.cells["factor"]
     in_percent = "%" in title or not {"percent", "pct"}.isdisjoint(words(title))
     hundreds = [in_percent or cell.strip().endswith("%") for cell in cells]
-    units = {found[1] for cell in cells if (found := _UNIT_AT_END.search(cell.strip()))} - {"%"}
-    if units:  # the title remembers it, from batch to batch
-        parser.table.titles["factor"] = title = (
-            title if " in " in title else f"{title} in {min(units)}"
-        )
-        if any(not title.endswith(f" in {unit}") for unit in units):
-            raise InputError(
-                f"{parser.table.where}: the values have several units; give all in one"
-            )
+    units |= {found[1] for cell in cells if (found := _UNIT_AT_END.search(cell.strip()))} - {"%"}
+    if len(units) > 1:
+        raise InputError(f"{parser.table.where}: the values have several units; give all in one")
     bare = replace(batch, cells={"factor": [_UNIT_AT_END.sub("", cell.strip()) for cell in cells]})
     return parser.numbers(bare, "factor") / np.where(hundreds, 100, 1)
 

@@ -16,15 +16,7 @@ from mmq_gym.data.column_titles import PLAIN_USERS, SCENARIO_TIME, field_of, pla
 from mmq_gym.data.named_columns import HOW_TO_NAME, Columns, Naming
 from mmq_gym.data.plausibility import check_area, check_seconds
 from mmq_gym.data.row_batches import Batch
-from mmq_gym.data.row_positions import (
-    Origin,
-    Values,
-    empty_crop,
-    in_crop,
-    least_distance_m,
-    read_rows,
-    take,
-)
+from mmq_gym.data.row_positions import Origin, Values, empty_crop, in_crop, read_rows, take
 from mmq_gym.data.tables import Table
 from mmq_gym.data.times import Clock
 from mmq_gym.data.track_steps import check_one_user, distinct_samples, long_steps
@@ -253,7 +245,7 @@ def read_tracks(
         )
     kept = np.unique(track[in_crop(position_m, crop_radius_m)])
     if len(kept) == 0:
-        raise empty_crop(table, crop_radius_m, origin, least_distance_m(position_m), asked_for)
+        raise empty_crop(table, crop_radius_m, origin, np.hypot(*position_m.T).min(), asked_for)
     values = take(values, np.isin(track, kept))
     return Tracks(
         names=tuple(names[index] for index in kept),

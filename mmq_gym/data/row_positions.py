@@ -50,7 +50,7 @@ def read_rows(
             columns["position"] = project_m(columns["position"], origin)
         inside = in_crop(columns["position"], crop_radius_m)
         cropped += int((~inside).sum())
-        nearest_m = min(nearest_m, least_distance_m(columns["position"]))
+        nearest_m = np.hypot(*columns["position"].T).min(initial=nearest_m)
         return take(columns, inside)
 
     # With an origin, each batch is cropped as it arrives, so a country's export is never held.
@@ -98,10 +98,6 @@ def take(columns: Values, rows: Bools | Ints) -> Values:
 
 def in_crop(positions_m: Floats, crop_radius_m: float | None) -> Bools:
     return np.hypot(*positions_m.T) <= (math.inf if crop_radius_m is None else crop_radius_m)
-
-
-def least_distance_m(positions_m: Floats) -> float:
-    return float(np.hypot(*positions_m.T).min(initial=math.inf))
 
 
 def empty_crop(

@@ -37,10 +37,7 @@ _DATE = r"(\d{1,4})[-./](\d\d?)[-./](\d{1,4})"
 _MOMENT = re.compile(rf"{_DATE}(?:[T_, ]+{_TIME})?\s*(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?")
 # datetime.fromisoformat would read the "30" of "10.30" as a fraction of a second.
 _DOTTED = re.compile(r"[T_ ]\d\d?\.")
-_MONTHS = (
-    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER"),
-    *("OCTOBER", "NOVEMBER", "DECEMBER"),
-)
+_MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
 _WEEKDAY = r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*[., ]+)?"
 _DAY, _MONTH = r"(?P<day>\d\d?)(?:ST|ND|RD|TH)?", r"(?P<month>[A-Z]{3,9})"
 _NAMED_MONTHS = [
@@ -121,9 +118,8 @@ class Clock:
     def _in_full(self, batch: Batch) -> list[str]:
         """The cells, with 08:30 as 08:30:00 or as 0:08:30."""
         cells = batch.cells["time_s"]
-        if not (
-            short := [i for i, c in enumerate(cells) if ":" in c and _SHORT_CLOCK.fullmatch(c)]
-        ):
+        short = [i for i, cell in enumerate(cells) if ":" in cell and _SHORT_CLOCK.fullmatch(cell)]
+        if not short:
             return cells
         if not self.kind and self.unit in ("h", "min"):
             self._short_unit, self.unit = self.unit, None
@@ -210,10 +206,8 @@ class Clock:
 
 def _evident_order(cells: list[str]) -> str | None:
     """For dates with the year last: a 13 or more is a day, if it is always in the same place."""
-    dates = [
-        date for cell in cells if (date := re.match(r"\s*(\d\d?)[-./](\d\d?)[-./]\d{4}", cell))
-    ]
-    orders = [o for at, o in enumerate(DATE_ORDERS, 1) if any(int(d[at]) > 12 for d in dates)]
+    dates = re.findall(r"(?m)^\s*(\d\d?)[-./](\d\d?)[-./]\d{4}", "\n".join(cells))
+    orders = [o for at, o in enumerate(DATE_ORDERS) if any(int(date[at]) > 12 for date in dates)]
     return orders[0] if len(orders) == 1 else None
 
 
@@ -240,7 +234,7 @@ def _kind_of(cell: str) -> str:
 def _with_month_number(text: str) -> str:
     """`text` with a date such as 4 MAR 2024 or MONDAY, MARCH 4, 2024 written as 2024-3-4."""
     for date in filter(None, (pattern.match(text) for pattern in _NAMED_MONTHS)):
-        for month, name in enumerate(_MONTHS, 1):
+        for month, name in enumerate(_MONTHS.split(), 1):
             if name.startswith(date["month"]):
                 return f"{date['year']}-{month}-{date['day']}{text[date.end() :]}"
     return text
