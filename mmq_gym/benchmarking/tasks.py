@@ -35,7 +35,7 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """A preset that never changes.
+    """A preset whose settings never change.
 
     Attributes:
         agent: the shipped agent that was trained for it.

@@ -8,6 +8,7 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from mmq_gym import __version__
 from mmq_gym.cli import (
@@ -24,8 +25,21 @@ from mmq_gym.cli import (
 from mmq_gym.common.errors import InputError, MissingExtraError
 from mmq_gym.common.printing import spell_out_unprintable
 
+_FIRST_COMMANDS = ("benchmark", "evaluate", "render", "scenario")
+
+
+class _Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        others = [name for name in self.commands if name not in _FIRST_COMMANDS]
+        for title, names in (("Start with these", _FIRST_COMMANDS), ("Other commands", others)):
+            with formatter.section(title):
+                formatter.write_dl([(n, self.commands[n].get_short_help_str(200)) for n in names])
+
+
 app = typer.Typer(
-    help="Cell association in joint mmW and µW networks.",
+    cls=_Commands,
+    help="Cell association in joint mmW and µW networks. To train a stock algorithm from "
+    "scratch, copy the README's example, or train/from_scratch.py.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -22,10 +22,13 @@ def _list_by_default(context: typer.Context) -> None:
 @app.command("list")
 def list_presets() -> None:
     """List the presets."""
-    from mmq_gym.scenarios.toml_files import PRESETS, preset_summary
+    from mmq_gym.scenarios.toml_files import FIRST_PRESETS, PRESETS, preset_summary
 
-    for name in PRESETS:
-        typer.echo(f"{name:<{max(map(len, PRESETS)) + 2}}{preset_summary(name)}")
+    others = [name for name in PRESETS if name not in FIRST_PRESETS]
+    for title, names in (("The paper and the tasks", FIRST_PRESETS), ("\nOther presets", others)):
+        typer.echo(f"{title}:")
+        for name in names:
+            typer.echo(f"  {name:<{max(map(len, PRESETS)) + 2}}{preset_summary(name)}")
 
 
 @app.command()

@@ -42,7 +42,10 @@ def train(
         bool, typer.Option("--direct", help="Pick each UE's station, not quotas and biases.")
     ] = False,
 ) -> None:
-    """Train an agent. --set takes scenario settings and training settings."""
+    """Train one of our own agents, which starts from a rule.
+
+    --set takes scenario settings and training settings.
+    """
     from mmq_gym.learning.runs import training
     from mmq_gym.learning.settings import TrainSettings, read_settings
     from mmq_gym.scenarios import Scenario, load_scenario

@@ -1,4 +1,4 @@
-"""The settings of sleep and of power. docs/energy.md says where the defaults come from."""
+"""The settings of sleep and of power. docs/traffic.md says where the defaults come from."""
 
 from typing import Annotated
 

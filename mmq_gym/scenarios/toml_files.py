@@ -19,6 +19,7 @@ PRESETS = (
     *("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic", "munich"),
     *("rush", "blind", "night", "dual"),
 )
+FIRST_PRESETS = ("paper", "paper-floor", "rush", "blind", "night")
 
 ScenarioLike = str | Path | Scenario
 

@@ -179,3 +179,18 @@ def test_bad_input_gets_a_message_and_no_traceback(command, message, run):
     Path("file").write_text("not a setting")
     assert message in run(*command.split(), status=2)
     assert [path.name for path in Path().iterdir()] == ["file"]
+
+
+@pytest.mark.parametrize(
+    ("words", "heading", "first", "other"),
+    [
+        (["--help"], "Other commands:", "benchmark", "leaderboard"),
+        (["scenario", "list"], "Other presets:", "night", "campus"),
+    ],
+)
+def test_lists_show_the_main_path_first(words, heading, first, other, capsys):
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(words)
+    above, below = capsys.readouterr().out.split(heading)
+    assert (f"  {first} " in above, f"  {other} " in above) == (True, False)
+    assert (f"  {first} " in below, f"  {other} " in below) == (False, True)
