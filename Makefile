@@ -25,7 +25,8 @@ lint: install
 	$(BIN)/mypy
 
 docs: install
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	rm -rf site
+	$(BIN)/python docs/build_site.py site
 
 install: .venv/has-all
 

@@ -1,52 +1,45 @@
+# Zensical reads this file. docs/build_site.py runs it.
 site_name: mmq-gym
 site_description: Gymnasium environments for cell association in mmW and µW networks
 
+use_directory_urls: false # so that the site opens from disk
+
 theme:
-  name: material
   font: false # web fonts would be loaded from the network
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 
 nav:
-  - Start here: index.md
-  - Tutorial:
-      - From install to a paper's table: tutorial.md
-  - Guides:
+  - Start here:
+      - What to use: index.md
+      - Tutorial: tutorial.md
       - Train with SB3: sb3.md
       - The benchmark: benchmark.md
-      - Evaluation and sweeps: evaluation.md
-      - Training our agents: training.md
-      - Your own ideas: own-ideas.md
-      - Scenarios: scenarios.md
-      - Ray-traced cities: cities.md
-      - Reproducing the paper: paper.md
-      - Changing the code: architecture.md
-  - Reference:
+      - Results: results.md
+  - Look up:
       - Environments: environment.md
       - Baselines: baselines.md
-      - Results: results.md
-      - How far to trust it: trust.md
-      - The model: model.md
-      - The radio: radio.md
-      - Traffic: traffic.md
-      - Reports: reports.md
-      - Power and sleep: energy.md
-      - Matching: matching.md
-      - Data files: data-files.md
       - Settings: settings.md
+      - Public names and upgrading: api.md
+  - Go further:
+      - Evaluation and sweeps: evaluation.md
+      - Your own ideas: own-ideas.md
+      - Training our agents: training.md
+      - Scenarios: scenarios.md
+      - Data files: data-files.md
+      - Ray-traced cities: cities.md
+  - The simulator:
+      - The paper's model: model.md
+      - The paper's figures: paper.md
+      - The radio: radio.md
+      - Traffic and power: traffic.md
+      - Two links at once: two-links.md
+      - How far to trust it: trust.md
       - Speed: speed.md
-      - Public names: api.md
-
-hooks: [docs/site_hooks.py]
-exclude_docs: |
-  site_hooks.py
-  __pycache__/
-not_in_nav: /files/**
+      - Changing the code: files/CONTRIBUTING.md
 
 validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 markdown_extensions:
   - pymdownx.highlight
@@ -55,10 +48,10 @@ markdown_extensions:
 
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
-          paths: [.]
           options:
             heading_level: 3
             show_root_heading: true

@@ -7,6 +7,7 @@ to it. real/ns3_driver.py writes ns-3's figures; as a script, this prints them b
 import itertools
 import json
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -174,7 +175,12 @@ def gains_of_balancing(played, side):
 
 
 if __name__ == "__main__":
-    played = side_by_side()
+    played, share = side_by_side(), rate_share(json.loads(FIGURES.read_text())["link_bps"])
+    began_s = time.process_time()
+    for case in CASES:
+        case.ours(share, "instant")
+    speed = len(CASES) * SECONDS / (time.process_time() - began_s)
+    print(f"With exact timing, we play {speed:,.0f} simulated seconds in a CPU second")
     for load, coupling in itertools.product(LOADS, COUPLINGS):
         own = [figures for case, figures in played.items() if case.load == load]
         ratios = np.array([delay_ratio(each, coupling) for each in own])

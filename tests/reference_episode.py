@@ -1,4 +1,4 @@
-"""A whole episode under traffic, as docs/traffic.md, reports.md and energy.md describe it.
+"""A whole episode under traffic, as docs/traffic.md and radio.md describe it.
 
 It has interruptions, failures, sleep, interference, power and the warm-up. The links come from
 reference_radio.py, and the queues from queue_model.py. The scenario needs 3GPP or µW links,

@@ -1,4 +1,4 @@
-"""The periodic reports of docs/reports.md, one UE at a time.
+"""The periodic reports of docs/radio.md, one UE at a time.
 
 From the simulator it takes random draws: each UE's phases, LoS estimates and measurement errors.
 """

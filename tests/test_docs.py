@@ -1,12 +1,14 @@
 """The docs' examples run, their links and paths lead somewhere, and the site builds.
 
-Run as a script, this file rewrites docs/settings.md from the code.
+Run as a script, this file rewrites docs/settings.md from the code, and the tutorial's notebook.
 """
 
+import json
 import pkgutil
 import re
 import runpy
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,13 +16,17 @@ import typer.main
 from support import ROOT, python
 
 import mmq_gym
+from mmq_gym.benchmarking.tasks import TASKS
 from mmq_gym.cli import app, main
 from mmq_gym.learning.settings import TrainSettings
 from mmq_gym.results.tables import Table
 from mmq_gym.scenarios.settings import GROUPS, Settings
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [*MANUAL, *ROOT.glob("*.md"), ROOT / "train/README.md", ROOT / "baselines/README.md"]
+README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
+NOTEBOOK = ROOT / "examples/tutorial.ipynb"
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
@@ -50,13 +56,48 @@ def write_named_files(page):
         Path(name).write_text(text)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in MANUAL if blocks(p, "python") and p != TUTORIAL], ids=lambda p: p.stem
+)
 def test_the_python_examples_run(page, monkeypatch):
     write_named_files(page)
     monkeypatch.syspath_prepend(Path.cwd())
     names = {}
     exec("".join(blocks(page, "python")), names)
     assert len(names) > 1
+
+
+def test_the_readmes_agent_wins_and_gets_its_curve_and_its_table(monkeypatch):
+    monkeypatch.setitem(TASKS, "paper-floor", replace(TASKS["paper-floor"], episodes=60))
+    exec("".join(blocks(README, "python")), names := {})
+    assert names["scores"].verdicts()[0].startswith("my PPO beats load-aware")
+    assert Path("runs/mine/curve.png").exists()
+    assert "my PPO" in Path("results/mine/table.tex").read_text()
+
+
+def tutorial_notebook():
+    """A notebook draws its own pictures, and lies in examples/."""
+    cells = []
+    for at, text in enumerate(re.split(r"(?ms)^```python\n(.*?)^```", TUTORIAL.read_text())):
+        cell = {"cell_type": "code", "execution_count": None, "outputs": []}
+        if at % 2 == 0:
+            text = re.sub(r"\]\((?=[\w-]+\.md)", "](../docs/", re.sub(r"!\[.*\n\n", "", text))
+            cell = {"cell_type": "markdown"}
+        cells.append(
+            cell | {"id": str(at), "metadata": {}, "source": text.strip().splitlines(True)}
+        )
+    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    return {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5}
+
+
+def test_the_tutorials_notebook_is_current_and_its_agent_passes_the_classic_rules():
+    notebook, names = json.loads(NOTEBOOK.read_bytes()), {}
+    assert notebook == tutorial_notebook(), f"run python {__file__}"
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    for rule in ("mmq-tuned", "max-sinr-tuned", "max-rssi"):
+        assert names["scores"].ratio("my agent", to=rule).high < 1
 
 
 @each_page
@@ -110,11 +151,11 @@ def test_the_pages_that_the_source_names_exist():
 
 def test_the_first_page_links_to_every_other():
     linked = set(re.findall(r"\]\(([\w-]+\.md)", prose(ROOT / "docs/index.md")))
-    assert linked == {page.name for page in PAGES} - {"README.md", "index.md"}
+    assert linked == {page.name for page in MANUAL} - {"index.md"}
 
 
 def test_the_formats_have_the_versions_that_the_manual_gives():
-    rows = re.findall(r"\| (\d+) \| `(.*)\.py` \|", prose(ROOT / "docs/architecture.md"))
+    rows = re.findall(r"\| (\d+) \| `(.*)\.py` \|", prose(ROOT / "CONTRIBUTING.md"))
     package = ROOT / "mmq_gym"
     found = {
         (version, path.relative_to(package).with_suffix("").as_posix())
@@ -125,7 +166,7 @@ def test_the_formats_have_the_versions_that_the_manual_gives():
 
 
 def public_names():
-    hooks = runpy.run_path(str(ROOT / "docs/site_hooks.py"))
+    hooks = runpy.run_path(str(ROOT / "docs/build_site.py"))
     return hooks["public_names"]((ROOT / "docs/api.md").read_text())
 
 
@@ -139,19 +180,31 @@ def test_the_page_of_public_names_has_all_that_the_packages_export():
 
 def test_the_site_builds_strictly_and_loads_nothing_from_the_network():
     site = Path("site").resolve()
-    python("-m", "mkdocs", "build", "--strict", "-f", ROOT / "mkdocs.yml", "-d", site)
+    python(ROOT / "docs/build_site.py", site)
     pages = "".join(path.read_text() for path in site.rglob("*.html"))
     assert not re.findall(r'<(?:link|script|img|iframe)\b[^>]*"(?:https?:)?//[^>]*', pages)
     assert "class LeastWaiting" in re.sub(r"<.*?>", "", pages)  # from outside docs/
-    searchable = (site / "search/search_index.json").read_text()
-    assert not [name for name in public_names() if f'"api/#{name}"' not in searchable]
+    assert not re.findall(r'href="(?!https:)[^"]*/"', pages)  # from disk, those open folders
+    searchable = (site / "search.js").read_text()
+    assert not [name for name in public_names() if f"api.html#{name}" not in searchable]
 
 
 def test_the_readmes_animation_is_under_2_mb():
-    assert (ROOT / "docs/images/rush.gif").stat().st_size < 2e6
+    assert (ROOT / "docs/images/crowd.gif").stat().st_size < 2e6
+
+
+FIRST_SETTINGS = (
+    *("num_ues", "num_mmw", "num_muw", "episode_frames"),
+    *("traffic", "file_rate_hz", "objective", "balance_weight"),
+)
 
 
 def settings_page():
+    def table(rows):
+        return (
+            Table("", ["setting", "default", "meaning"], [*rows]).markdown().replace("--:", "---")
+        )
+
     def shown(value):
         if isinstance(value, str):
             return f'`"{value}"`'
@@ -162,15 +215,16 @@ def settings_page():
     for name, field in (Settings.model_fields | TrainSettings.model_fields).items():
         rows = groups.setdefault(titles[name], []) if name in titles else [*groups.values()][-1]
         rows.append([f"`{name}`", shown(field.default), field.description])
-    header = ["setting", "default", "meaning"]
-    tables = (
-        f"\n## {title}\n\n{Table('', header, rows).markdown()}" for title, rows in groups.items()
-    )
+    rows = {row[0].strip("`"): row for group in groups.values() for row in group}
+    others = {k: [r for r in g if r[0].strip("`") not in FIRST_SETTINGS] for k, g in groups.items()}
+    tables = [f"## {title}\n\n{table(group)}" for title, group in others.items()]
     return (
-        "# Settings\n\nEach is a keyword argument, a line of a TOML file, or `--set name=value`."
-        "\nThe last table is for [training](training.md); the others make up a "
-        "[scenario](scenarios.md).\n"
-    ) + "".join(tables).replace("--:", "---")
+        "# Settings\n\nEach is a keyword argument, a line of a TOML file, or `--set name=value`. "
+        "The tasks need none.\n\n## Start with these\n\n"
+        f"{table(rows[name] for name in FIRST_SETTINGS)}\n## The other settings\n\n"
+        "These make up a [scenario](scenarios.md), but for the last table, which is for "
+        "[our own agents](training.md).\n" + "".join(f"\n#{each}" for each in tables)
+    )
 
 
 def test_the_settings_page_is_current():
@@ -179,3 +233,4 @@ def test_the_settings_page_is_current():
 
 if __name__ == "__main__":
     (ROOT / "docs/settings.md").write_text(settings_page())
+    NOTEBOOK.write_text(json.dumps(tutorial_notebook(), indent=1, ensure_ascii=False) + "\n")

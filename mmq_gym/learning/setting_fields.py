@@ -45,7 +45,7 @@ class TrainSettings(BaseModel):
     feedback: Literal["full", "served", "settling", "none"] | None = setting(
         None,
         'what the actor reads of its own doing: "full", "served", "settling" or "none"; unset, '
-        "it follows the scenario, as the page on training says",
+        "it follows the scenario, as CONTRIBUTING.md says",
     )
     start: Literal["mmq-tuned", "mmq-priced", "low-quota"] | None = setting(
         None,

@@ -116,7 +116,7 @@ class Folder:
         if any(self.path.glob("power_*.mat")):
             return InputError(
                 f"{self.path} holds MATLAB .mat files, which are not read; save each power, inter, "
-                "rx_pos and tx_pos file as .npz with numpy.savez, as docs/cities.md shows"
+                "rx_pos and tx_pos file as .npz with numpy.savez, as docs/cities.md says"
             )
         return InputError(
             f"{self.path} has no paths to users, in files such as power_t000_tx000_r001.npz; "

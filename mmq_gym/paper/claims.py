@@ -44,8 +44,8 @@ def _share(what: str, theirs: float, ours: Estimate) -> Claim:
 
 def _setting(what: str, theirs: int, sweep: Sweep, metric: str) -> Claim:
     best, least, most = sweep.best(metric)
-    level = "no other level" if least == most else f"{least} to {most} level"
-    return what, str(theirs), f"{best} ({level})", least <= theirs <= most
+    doubt = "clearly" if least == most else f"but {least} to {most} are as good"
+    return what, str(theirs), f"{best}, {doubt}", least <= theirs <= most
 
 
 def _maps(e: Experiments) -> Iterator[Claim]:

@@ -1,9 +1,6 @@
-"""The figures of docs/trust.md that come from playing policies.
+"""Delay against load on rush, for docs/trust.md. It writes the figure to the file that you name.
 
-    leads   each task's shipped agent against the best rule of its track, under each timing
-    load    delay against load on rush; it writes the figure to the file that you name
-
-Every rule keeps the options that were tuned for the task itself, as every agent keeps its weights.
+Every rule keeps the options that were tuned for the task itself, as the agent keeps its weights.
 """
 
 import argparse
@@ -13,13 +10,10 @@ import numpy as np
 
 import mmq_gym
 from mmq_gym import baselines
-from mmq_gym.benchmarking.tasks import TASKS
 from mmq_gym.common.files import refuse_overwrite
-from mmq_gym.results import standings
-from mmq_gym.results.statistics import Estimate, paired_ratio
+from mmq_gym.results.statistics import Estimate
 from mmq_gym.results.tables import Table
 
-BEST_RULES = {"rush": "greedy-tuned", "blind": "greedy-tuned", "night": "switch-off-tuned"}
 BESIDE = ("upt_p5_bps", "handover_rate_hz")
 RATES_HZ = [3, 4.5, 6, 7.5, 9, 11]
 DELAY, DELAY_LIMIT_S = "mean_delay_s", 0.05
@@ -28,29 +22,6 @@ DELAY, DELAY_LIMIT_S = "mean_delay_s", 0.05
 def as_at_home(rule: str, task: str) -> str:
     options = baselines.settings_for(rule, mmq_gym.load_scenario(task))
     return rule.replace("-tuned", ":") + ",".join(f"{k}={v}" for k, v in options.items())
-
-
-def leads(episodes: int = 60) -> Table:
-    rows = []
-    for task, rule in BEST_RULES.items():
-        policies = {"rule": as_at_home(rule, task), "agent": TASKS[task].agent}
-        played = {
-            timing: mmq_gym.evaluate(policies, task, episodes=episodes, load_coupling=timing)
-            for timing in ("same-frame", "instant")
-        }
-        for timing, results in played.items():
-            delays = (each.samples_by_seed("rule", DELAY) for each in (results, played["instant"]))
-            row = [task, timing, paired_ratio(*delays).text()]
-            row += [standings.change(results, "agent", "reward", "rule").with_ends(0.01, 1, "+")]
-            for metric in BESIDE:
-                own, other = (
-                    results.estimate(k, metric).text(*results.style(metric)[1:])
-                    for k in ("agent", "rule")
-                )
-                row += [f"{own} ({other})"]
-            rows.append(row)
-    header = ["task", "timing", "the rule's delay over that with instant", "change in cost, %"]
-    return Table("", [*header, "worst-served 5%, Mbit/s", "handovers a UE a second"], rows)
 
 
 def load(figure: Path, episodes: int = 60) -> Table:
@@ -88,11 +59,6 @@ def load(figure: Path, episodes: int = 60) -> Table:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    measures = parser.add_subparsers(dest="measure", required=True)
-    measures.add_parser("leads")
-    measures.add_parser("load").add_argument("figure", type=Path)
-    args = parser.parse_args()
-    print((leads() if args.measure == "leads" else load(args.figure)).markdown())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("figure", type=Path)
+    print(load(parser.parse_args().figure).markdown())
