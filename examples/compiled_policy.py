@@ -1,7 +1,7 @@
 """A compiled policy of your own: each UE in turn joins the cell that offers it the best rate.
 
 Each choice depends on the ones before it, so NumPy cannot make them all at once. Run this file to
-compare the policy with max-sinr. docs/speed.md explains the parts.
+compare the policy with max-sinr. docs/own-ideas.md explains the parts.
 """
 
 import numpy as np

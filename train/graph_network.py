@@ -1,4 +1,4 @@
-"""A small graph network that all UEs share, on the task rush. docs/sb3.md describes it.
+"""A small graph network that all UEs share, on the task rush. See train/README.md.
 
 It first imitates greedy-tuned, then learns from the local rewards with PPO, and is then scored.
 In the shapes, B counts networks, N stations, M UEs, K a UE's places and T frames.

@@ -1,4 +1,4 @@
-"""Stock SB3 PPO on the task night, from the rule switch-off-tuned. See docs/sb3.md."""
+"""Stock SB3 PPO on the task night, from the rule switch-off-tuned. See train/README.md."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The scenarios of 3GPP's and ITU's calibrations. docs/radio.md gives each value's source."""
+"""The scenarios of 3GPP's and ITU's calibrations. docs/trust.md gives their sources."""
 
 from numbers import Real
 from typing import Any
