@@ -82,6 +82,8 @@ def settings_for(
     Args:
         home: a scenario whose tuned options the search starts from, with the full effort.
     """
+    if not isinstance(name, str | Tuned):
+        raise InputError(f"settings_for got {name!r:.60}; give a name, or Tuned(MyRule)")
     if isinstance(name, str) and not name.endswith("-tuned"):
         return {}
     rule = name.rule if isinstance(name, Tuned) else BASELINES[name]

@@ -90,7 +90,11 @@ def nearest_point(axes: list[Axis], options: Mapping[str, float]) -> Point:
 
 
 def options_at(axes: list[Axis], point: Point) -> dict[str, float]:
-    return {axis.name: float(axis.values[at]) for axis, at in zip(axes, point, strict=True)}
+    """An option whose values are all listed as ints stays one, since a rule may index with it."""
+    return {
+        axis.name: (int if {*map(type, axis.values)} == {int} else float)(axis.values[at])
+        for axis, at in zip(axes, point, strict=True)
+    }
 
 
 def bias_axis(name: str, scenario: Scenario, tried_db: Sequence[int] = ()) -> Axis:

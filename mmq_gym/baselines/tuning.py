@@ -52,7 +52,8 @@ def tune(
     """
     scenario = scenario.replace(preference=policy.preference or scenario.preference)
     axes = axes_of(policy, scenario)
-    given = [nearest_point(axes, start)] if start else []
+    untuned = default_point(policy, axes)  # for any option that `start` lacks, too
+    given = [nearest_point(axes, options_at(axes, untuned) | start)] if start else []
     new_duels = partial(Duels, policy, scenario, partial(options_at, axes))
     screening = None if scenario.has_traffic else getattr(policy, "screening", None)
     if screening:  # the whole grid plays a few frames, and its best points play more
@@ -66,7 +67,7 @@ def tune(
     else:  # short episodes would mislead, and whole ones are too slow for the whole grid
         budget = _WITH_TRAFFIC if scenario.has_traffic else _WITH_FULL_BUFFERS
         duels = new_duels(effort * budget.episodes(scenario, scenario.episode_frames))
-        first, second = (*given, default_point(policy, axes), tuple(a.start for a in axes))[:2]
+        first, second = (*given, untuned, tuple(a.start for a in axes))[:2]
         starts = [_one_axis_at_a_time(duels, axes, duels.winner(first, second))]
     best = reduce(duels.winner, (_climb(duels.winner, axes, point) for point in starts))
     return options_at(axes, best if screening else duels.confirmed(best, first))

@@ -43,7 +43,7 @@ def write_leaderboard(
         episodes: play this many on each scenario; None for the benchmark's own.
         runs: a folder whose <task>/seed-* are the agents' other training seeds. A task that has
             none gets two trained. None leaves those seeds out.
-        cases: further networks for each task with traffic, by name.
+        cases: further networks for rush, blind and night, by name.
         added: folders that `benchmark` saved, whose entries become rows. Those whose
             labels say "from scratch", and that have a `LearningCurve`, get a section of their own.
         kept: a folder that keeps what was played, for the next call.
@@ -59,6 +59,8 @@ def write_leaderboard(
     further = {
         task.name: further_cases(task, True, cases) if task.shifts() else {} for task in tasks
     }
+    if cases and not any(further.values()):
+        raise InputError("cases are played on rush, blind and night; add one, or leave them out")
     rows = [Scores.load(path) for path in added]
     scratch = [each for each in rows if is_from_scratch(each)]
     rows = [each for each in rows if each.task == DUAL.name or not is_from_scratch(each)]

@@ -3,11 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from mmq_gym.benchmarking.entries import Entries, entries_from
 from mmq_gym.benchmarking.kept import kept_or_played
@@ -164,13 +161,6 @@ class Referee:
         for label in self.bars.each(name, list(everyone)):
             seeds = [tuned(seed, case.scenario, case.home) for seed in everyone[label]]
             runs = [self.record(seed, case) for seed in seeds]
-            if any(
-                np.array_equal(a.frame_rewards, b.frame_rewards) for a, b in combinations(runs, 2)
-            ):
-                warn(
-                    f"two training seeds of {label!r} played exactly alike, which makes their "
-                    "spread look small; give each policy once"
-                )
             records[label] = Record.of_seeds(runs)
             played.append(seeds[0])
         results = replace(results_of(played, records, case.scenario, TEST_SEED), rules=[*rules])

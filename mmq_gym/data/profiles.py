@@ -53,10 +53,11 @@ def profile_rows(
     untitled = {"time_s": "the time", "factor": "the value"}
     table.titles = {k: grid.header[i].strip("- ") or untitled.get(k, k) for k, i in found.items()}
     table.meanings = table.titles | naming.keys
-    parser = Parser(table)
-    clock = Clock(parser, time_unit, "demand_time_unit", "h")
+    parser, title = Parser(table), " " + re.sub(r"[(\[]", " ", table.titles["time_s"].lower())
+    clock = Clock(parser, time_unit, "demand_time_unit", "min" if " mm:ss" in title else "h")
     parts, units = [np.empty((0, 3))], set[str]()
     for batch, _ in table.batches(table.lined_up(grid), found):
+        batch = _with_clock_hours(batch) if time_unit_in(title) == "h" else batch
         values = clock.read(batch), _factors(parser, batch, units), batch.rows
         parts.append(np.column_stack(values)[~batch.bad])
     table.report_bad_rows()
@@ -73,9 +74,19 @@ def profile_rows(
         raise table.error(
             int(row),
             f"{time_s:g} s follows {before_s:g}; the times must rise. Keep one row for each time, "
-            "and past midnight give dates, or write 24:00",
+            "and past midnight give dates with times such as 08:30, or write 24:00",
         )
-    return rows[:, :2], " in ".join([table.titles["factor"], *units])
+    return rows[:, :2], " in ".join([table.titles["factor"], *units - {""}])
+
+
+def _with_clock_hours(batch: Batch) -> Batch:
+    """Beside a date, the hour 7 is 7:00 of that day."""
+    hours = [cell.strip() for cell in batch.cells["time_s"]]
+    if "date" not in batch.cells or any(number(hour) > 24 for hour in hours):
+        return batch
+    return replace(
+        batch, cells=batch.cells | {"time_s": [re.sub(r"^\d+$", r"\g<0>:00", h) for h in hours]}
+    )
 
 
 def _check_unit(clock: Clock, times: Floats) -> None:
@@ -86,6 +97,8 @@ def _check_unit(clock: Clock, times: Floats) -> None:
         raise InputError(f"{table.where}: the unit of {excerpt(title)} is not read; {way_out}")
     is_named = clock.unit or time_unit_in(title)  # the key time_s in columns says nothing of it
     is_unix_time = 1e9 < times[0] < 1e10
+    if (clock.unit == "h" and 15 <= np.diff(times).min() <= 100) or 19e6 < times[0] < 21e6:
+        is_named, way_out = False, f"{way_out}; write 0830 as 08:30, and 20240131 as 2024-01-31"
     if re.search(r"\d", title) or not (is_named or is_unix_time):
         read = f"as read, the profile lasts {np.ptp(clock.in_seconds(times)):,g} s"
         warn(f"{table.where}: the unit of time is unclear, and {read}; {way_out}")
@@ -95,7 +108,7 @@ def _factors(parser: Parser[RowSource], batch: Batch, units: set[str]) -> Floats
     title, cells = parser.table.titles["factor"], batch.cells["factor"]
     in_percent = "%" in title or not {"percent", "pct"}.isdisjoint(words(title))
     hundreds = [in_percent or cell.strip().endswith("%") for cell in cells]
-    units |= {found[1] for cell in cells if (found := _UNIT_AT_END.search(cell.strip()))} - {"%"}
+    units |= {"".join(_UNIT_AT_END.findall(c.strip())).strip("%") for c in cells if _is_value(c)}
     if len(units) > 1:
         raise InputError(f"{parser.table.where}: the values have several units; give all in one")
     bare = replace(batch, cells={"factor": [_UNIT_AT_END.sub("", cell.strip()) for cell in cells]})

@@ -36,7 +36,7 @@ class Policy(KeepsArguments):
     observes: str | None = "rows"
     candidates: int | None = None
     env_wrappers: tuple[str, ...] = ()
-    _watch: WrapperWatch | None = None
+    _wrapper_watch: WrapperWatch | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -54,8 +54,8 @@ class Policy(KeepsArguments):
         (self._observation_size,) = rows.shape
         if env is not self._simulator:
             space = self.tables.space if self.tables else rows
-            self._watch = WrapperWatch(type(self).__name__, env, direct, space)
-            self.env_wrappers = self._watch.found
+            self._wrapper_watch = WrapperWatch(type(self).__name__, env, direct, space)
+            self.env_wrappers = self._wrapper_watch.found
 
     @property
     def simulator(self) -> Simulator:
@@ -106,7 +106,7 @@ class Policy(KeepsArguments):
                 "and leave out wrappers that change observations"
             )
         actions = self.act_on_flat(np.atleast_2d(observation))
-        if self._watch:
-            self._watch.check(self._simulator, np.atleast_2d(observation), actions)
-            self.env_wrappers = self._watch.found
+        if self._wrapper_watch:
+            self._wrapper_watch.check(self._simulator, np.atleast_2d(observation), actions)
+            self.env_wrappers = self._wrapper_watch.found
         return (actions[0] if observation.ndim == 1 else actions), None

@@ -70,7 +70,8 @@ class TrainSettings(BaseModel):
 
     learning_rate: Rate | None = setting(
         None,
-        "falls to 0, or for ES to 15%; unset, 1e-5 after a warm start, else PPO 3e-3, SAC 1e-3 and ES 0.07",
+        "falls to 0, or for ES to 15%; unset, 1e-5 after a warm start, else PPO 3e-3, "
+        "SAC 1e-3 and ES 0.07",
     )
     noise: Rate | None = setting(
         None,

@@ -120,6 +120,16 @@ class _Records(np.ndarray[Any, Any]):
         part.name = self.name
         return part
 
+    def __repr__(self) -> str:
+        return repr(self.view(np.ndarray))
+
+    def __str__(self) -> str:
+        return str(self.view(np.ndarray))
+
+    def tolist(self) -> Any:
+        note_names(f"{self.name}.{field}" for field in self.dtype.names or ())
+        return self.view(np.ndarray).tolist()
+
     def __getattr__(self, key: str) -> Any:
         if key not in (self.dtype.names or ()):
             raise AttributeError(key)

@@ -18,6 +18,8 @@ from mmq_gym.data.profiles import VOLUME_UNIT, profile_rows
 class Profile(tuple[tuple[float, float], ...]):
     """Rows that have been checked, so that a copy of the scenario need not check them again."""
 
+    is_scaled = False
+
 
 # The settings that say how to read a profile. Reading uses them up, so a copy is not scaled twice.
 READING = ("demand_columns", "demand_time_unit", "demand_scale")
@@ -26,6 +28,7 @@ MAX_FACTOR = 1e4
 MOST_LISTED_ROWS = 100
 # With a mean outside this range, or under the title of a volume, the values may be no factors.
 _USUAL_MEANS = 0.1, 3.0
+_VOLUME_MEAN = 30  # the same for a bare list, whose values are documented as factors
 _VOLUME = re.compile(f"{VOLUME_UNIT}|volume|users|count")
 
 
@@ -38,12 +41,16 @@ def checked_profile(
     """The rows of a file, of named columns, or of a plain list of [seconds, factor]."""
     if isinstance(source, Profile) and (columns, time_unit, scale) == (None, None, None):
         return source
+    is_read = isinstance(source, Profile)
+    if is_read and (columns or time_unit or (scale == "as-is" and source.is_scaled)):
+        raise InputError("it has been read already; to read it otherwise, give it again too")
     names = getattr(getattr(source, "dtype", None), "names", None)
     has_titles = isinstance(source, str | PathLike | Mapping) or hasattr(source, "columns") or names
     if has_titles or columns is not None or time_unit is not None:
         rows, title = profile_rows(source, columns, time_unit)
     else:
-        rows, title = _plain_rows(source), "factor"
+        rows = _plain_rows(source)
+        title = "factor" if rows[:, 1].mean() < _VOLUME_MEAN else "the second column"
     where = f"{source}: " if isinstance(source, str | PathLike) else ""
     if not (mean := mean_factor(rows)):
         raise InputError(f"{where}the factors are all 0; give some traffic")
@@ -59,7 +66,9 @@ def checked_profile(
     )
     if is_odd and scale is None and {"factor", "multiplier"}.isdisjoint(words(title)):
         warn(f'{where}{title} multiplies the load by {mean:.3g} on average; {way_out}, or "as-is"')
-    return Profile(map(tuple, rows.tolist()))
+    profile = Profile(map(tuple, rows.tolist()))
+    profile.is_scaled = scale == "mean"
+    return profile
 
 
 def _plain_rows(source: Any) -> Floats:

@@ -68,6 +68,13 @@ class Scenario(Settings):
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some settings changed."""
         base = self.validated()
+        was_scaled = getattr(base.demand_profile, "is_scaled", False)
+        if (
+            was_scaled
+            and changes.get("demand_profile") is not None
+            and "demand_scale" not in changes
+        ):
+            warn('demand_scale = "mean" was for the last profile; give it again, or "as-is"')
         layout = base._layout if changes.keys().isdisjoint(FILE_SETTINGS) else None
         radio_map = None if "radio_map" in changes else base._map
         return Scenario(layout, radio_map, changes, **base.given() | changes)

@@ -39,7 +39,7 @@ def quick_tuning(monkeypatch):
     for name in dir(tuning):
         if name.endswith("_EFFORT"):
             monkeypatch.setattr(tuning, name, (1, 1, 8))
-    monkeypatch.setattr(baselines, "remembered_tuning", tuning.tune)
+    monkeypatch.setattr(baselines, "remembered_tuning", lambda *given: tuning.tune(*given[:2]))
 
 
 @pytest.mark.parametrize("preset", PRESETS)

@@ -10,6 +10,7 @@ from mmq_gym import InputError, baselines, evaluate, in_units, load_scenario
 from mmq_gym.baselines import BASELINES, Policy, tuning, tuning_cache
 from mmq_gym.baselines.axes import Axis, axes_of, default_point, options_at
 from mmq_gym.baselines.duels import Duels
+from mmq_gym.baselines.registry import baseline
 from mmq_gym.benchmarking.tasks import tunings
 from mmq_gym.common.seeds import TUNING_SEED
 from mmq_gym.envs.simulator import Simulator
@@ -147,6 +148,28 @@ def test_a_users_rule_is_tuned_to_the_best_of_its_values(monkeypatch):
     assert found.tuned == {"MaxSinr-tuned": {"lean": best}, "mine.py:MaxSinr-tuned": {"lean": best}}
     assert found.estimate("MaxSinr-tuned") == by_hand.estimate(str(best))
     assert not found.rules
+
+
+def test_a_tuned_option_may_be_an_index_with_no_default():
+    class Nth(Sticky):
+        tuning_axes = classmethod(lambda cls, scenario: [Axis.listed("place", (0, 1))])
+
+        def __init__(self, env, place):
+            super().__init__(env, (1e9, 0)[place])
+
+    found = evaluate(baselines.Tuned(Nth), load_scenario("dense", **TOWN), episodes=2)
+    assert found.tuned == {"Nth-tuned": {"place": 0}}
+
+
+def test_a_search_can_start_from_a_scenario_with_fewer_options():
+    home = load_scenario("traffic", **TOWN)
+    found = baselines.settings_for("greedy-tuned", home.replace(handover_cost=0.02), home)
+    assert "move_charge" in found.keys() - baselines.settings_for("greedy-tuned", home).keys()
+
+
+def test_a_rules_name_is_given_once():
+    with pytest.raises(ValueError, match="is taken"):
+        baseline("mmq")(Sticky)
 
 
 def test_a_rule_that_cannot_be_tuned_is_told_why():

@@ -56,6 +56,7 @@ FORMS = {
     "newest first": "".join(DATED.splitlines(True)[::-1]),
     "a zone's name": DATED.replace(",", " CET,"),
     "month names": DATED.replace("2030-01-31", "31 Jan 2030").replace("2030-02-01", "1 Feb 2030"),
+    "minutes and seconds": "time (mm:ss),load\n00:00,0.5\n01:30,1.25\n03:00,2\n",
     "day first": DATED.replace("2030-01-31", "31.01.2030").replace("2030-02-01", "01.02.2030"),
     "month first": DATED.replace("2030-01-31", "1/31/2030").replace("2030-02-01", "2/1/2030"),
     "date and time": "Date,Time,Load\n" + DATED.replace(" ", ","),
@@ -84,6 +85,37 @@ def test_a_volume_is_known_by_its_unit_in_a_row_or_in_each_cell(save, rows):
         assert checked_profile(save("time_s,load\n" + rows)) == PROFILE
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "order"),
+    [("2030-01-02", "2030-01-03", None), ("2/1/2030", "3/1/2030", "day-first")],
+)
+def test_an_hour_beside_a_date_is_the_hour_of_that_day(save, first, second, order):
+    file = save(f"date,hour,load\n{first},22,1\n{first},23,2\n{second},1,1\n")
+    assert checked_profile(file, time_unit=order) == ((0, 1), (3600, 2), (10_800, 1))
+
+
+@pytest.mark.parametrize(
+    "text", ["hour,load\n0000,1\n0030,2\n", "day,load\n20300131,1\n20300201,2\n"]
+)
+def test_a_time_without_its_punctuation_is_doubted(save, text):
+    with pytest.warns(InputWarning, match="write 0830 as 08:30"):
+        checked_profile(save(text))
+
+
+def test_settings_for_reading_are_neither_applied_twice_nor_lost_in_silence():
+    day = load_scenario(
+        "rush", demand_profile=[[0, 2], [1, 6]], demand_time_unit="h", demand_scale="mean"
+    )
+    assert day.replace(num_ues=20).demand_profile == ((0, 0.5), (3600, 1.5))
+    for change in ({"demand_time_unit": "min"}, {"demand_scale": "as-is"}):
+        with pytest.raises(InputError, match="read already"):
+            day.replace(**change)
+    with pytest.warns(InputWarning, match="was for the last profile"):
+        day.replace(demand_profile=[[0, 2], [1, 3]])
+    with pytest.warns(InputWarning, match="multiplies the load by 400"):
+        checked_profile(np.array([[0, 300], [1, 500]]))
+
+
 def test_a_workbook_or_named_columns_hold_a_profile():
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
@@ -108,6 +140,7 @@ def test_a_workbook_or_named_columns_hold_a_profile():
         ("when,load\n01/02/2030 08:00,1\n01/02/2030 09:00,2\n", "line 2: .* as demand_time_unit"),
         ("when,load\n13/01/2030 08:00,1\n01/14/2030 09:00,2\n", "line 2: .* as demand_time_unit"),
         ("t_s,load\n0,900 MB\n9,1.2 GB\n", "line 1: the values have several units"),
+        ("t_s,load\n0,900\n9,1.2 GB\n", "line 1: the values have several units"),
         ("2030-03-31 01:00 CET,1\n2030-03-31 03:00 CEST,2\n", "line 2: .* another zone"),
         ("t,factor\n0,1\n", "line 1: .*two or more rows"),
         ("0,0,5\n9,1,5\n", "line 1: it is not clear which of 3 columns"),

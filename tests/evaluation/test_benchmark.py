@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from mmq_gym import InputError, InputWarning, baselines, benchmark, evaluate, load_scenario
+from mmq_gym import InputError, baselines, benchmark, evaluate, load_scenario
 from mmq_gym.benchmarking import dual_section, results_page, scoring, tasks
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.cli import main
@@ -97,8 +97,7 @@ def test_a_list_or_a_folder_of_seeds_is_one_entry(cut_down):
     assert (folder.samples_by_seed("runs")[2] == alone.samples("runs/seed-2")).all()
     assert "single policy" not in folder.markdown()
     assert "Note: runs/seed-1 is a single policy" in benchmark("runs/seed-1", episodes=2).markdown()
-    with pytest.warns(InputWarning, match="played exactly alike"):
-        copies = benchmark(["runs/seed-0", "traffic"], episodes=2)
+    copies = benchmark(["runs/seed-0", "traffic"], episodes=2)
     assert "seeds of runs/seed-0 played exactly alike" in copies.markdown()
 
 
@@ -235,6 +234,8 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     shutil.copy("more/seed-2/agent.npz", "runs/rush/seed-1")
     assert run(*flags, "--only", "rush") == 0
     assert len(played) == 6  # the changed agent alone, on the task and its five shifts
+    Path("town.toml").write_text('preset = "rush"')
+    assert run(*flags, "--only", "older", "--case", "town.toml") == 2
     assert run(*flags, "--only", "rush", "--add", "added", "--episodes", "3") == 2
 
 

@@ -211,3 +211,25 @@ def test_every_array_of_the_world_and_the_true_links_is_guarded_or_known_to_be_f
     truth = [*OWN][: [*OWN].index("seen_los_snr")]
     free = {"site_x_m", "site_y_m", "broken", "down", "active", "fresh", "was_fresh"}
     assert set(truth) - free == GUARDED_ARRAYS
+
+
+@pytest.mark.parametrize(
+    ("keep", "read", "marked"),
+    [
+        (lambda s: s["clock"], lambda kept: kept["seed"], True),
+        (lambda s: s["clock"], lambda kept: kept.tolist(), True),
+        (lambda s: {"snr": s["stray_gain"]}, len, True),
+        (lambda s: s["clock"], lambda kept: (kept["frame"], str(kept), repr(kept[0])), False),
+    ],
+)
+def test_what_a_policy_object_kept_from_its_env_is_watched_too(keep, read, marked):
+    class Keeper(baselines.PerBand):
+        def act(self, observations):
+            read(self.kept)
+            return super().act(observations)
+
+    env = gym.make("MmwMuwAssoc-v0", episode_frames=2)
+    policy = Keeper(env)
+    policy.kept = keep(policy.simulator)
+    results = evaluate(policy, episodes=2, episode_frames=2)
+    assert bool(results.records["Keeper"].hidden_reads) == marked

@@ -265,3 +265,8 @@ def test_what_needs_two_links_says_so_without_them():
         evaluate("a3:add_db=3", "rush", episodes=1)
     with pytest.raises(InputError, match="UserVecEnv"):
         mmq_gym.train("run", "dual", direct=True)
+
+
+def test_a_margin_for_an_env_that_picks_its_second_links_is_not_ignored_in_silence():
+    with pytest.warns(InputWarning, match="second_link_margin_db has no effect"):
+        gym.make("MmwMuwAssocUsers-v0", scenario="dual", second_link_margin_db=20)

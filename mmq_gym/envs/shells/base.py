@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.common.errors import InputError, unknown_name
+from mmq_gym.common.errors import InputError, unknown_name, warn
 from mmq_gym.envs.actions import QuotaWatch
 from mmq_gym.envs.observations.columns import COLUMNS
 from mmq_gym.envs.simulator import Simulator, station_features
@@ -47,6 +47,14 @@ class Shell:
         if observation not in OBSERVATIONS:
             raise unknown_name("observation", observation, OBSERVATIONS)
         self._hold(Simulator(scenario, size, threads, self.direct, observation, **options))
+        if (
+            self.direct
+            and scenario.dual_connectivity
+            and "second_link_margin_db" in scenario.given()
+        ):
+            warn(
+                "second_link_margin_db has no effect here, since the action picks the second links"
+            )
         if not self.direct and np.isfinite(self.simulator["efficiency_floor"]).any():
             self.simulator.quota_watch = QuotaWatch()
 

@@ -11,6 +11,7 @@ from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.advice import with_advice
 from mmq_gym.evaluation.policies.entrants import Actor, Entrant
 from mmq_gym.evaluation.policies.policy_objects import (
+    guarding_records,
     is_as_built,
     made_for,
     note_kept_views,
@@ -41,7 +42,10 @@ def watch_episodes(
             return watch_wrapped(policy, entrant.scenario(scenario), seeds, watch, reads)
         if isinstance(policy, Policy):
             note_kept_views(policy, reads)
-            with stage_for(policy, scenario) as simulator:
+            with (
+                stage_for(policy, scenario) as simulator,
+                guarding_records(policy, simulator, reads),
+            ):
                 starts = range(0, len(seeds), simulator.size)
                 parts = (seeds[start : start + simulator.size] for start in starts)
                 return [_batch(simulator, x, watch, policy.act_on_flat, reads) for x in parts]

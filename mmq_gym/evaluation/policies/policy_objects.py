@@ -11,13 +11,13 @@ import numpy as np
 from mmq_gym.common.errors import warn
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator, observation_space
-from mmq_gym.network.hidden import HIDDEN, Reads, note_names, watching
+from mmq_gym.network.hidden import GUARDED_ARRAYS, HIDDEN, Reads, note_names, watching
 from mmq_gym.network.own_models import OwnModels
 from mmq_gym.network.state import OWN
 from mmq_gym.scenarios import Scenario
 
 # What says where a policy plays, and not how.
-_TIES = ("scenario", "tables", "env_wrappers", "_arguments", "_watch")
+_TIES = ("scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch")
 
 
 def made_for(policy: Policy, scenario: Scenario) -> bool:
@@ -98,7 +98,11 @@ def note_kept_views(policy: Policy, reads: Reads | None) -> None:
         return
     # Where measurements are exact, a free array is a hidden one under another name.
     free = [own[name] for name in OWN if name.startswith("seen_") or name == "los_estimate"]
-    kept = [value for value in vars(policy).values() if isinstance(value, np.ndarray)]
+    held = [*vars(policy).values()]
+    for value in vars(policy).values():
+        held += value.values() if isinstance(value, dict) else ()
+        held += value if isinstance(value, list | tuple) else ()
+    kept = [value for value in held if isinstance(value, np.ndarray)]
     kept = [view for view in kept if not any(np.shares_memory(view, each) for each in free)]
     for name in HIDDEN:
         array, _, field = name.partition(".")
@@ -106,6 +110,20 @@ def note_kept_views(policy: Policy, reads: Reads | None) -> None:
         if any(np.shares_memory(view, whole) for view in kept if not (field and view.dtype.names)):
             with watching(reads):
                 note_names([name])
+
+
+@contextlib.contextmanager
+def guarding_records(policy: Policy, simulator: Simulator, reads: Reads | None) -> Iterator[None]:
+    """For a while, the records that the object kept, such as the clock, tell what is read."""
+    attributes = vars(policy)
+    names = {id(simulator[name]): name for name in GUARDED_ARRAYS - HIDDEN.keys()}
+    before = {key: value for key, value in attributes.items() if id(value) in names}
+    with watching(reads):
+        attributes.update({key: simulator[names[id(value)]] for key, value in before.items()})
+    try:
+        yield
+    finally:
+        attributes.update(before)
 
 
 def view_of(policy: Policy | Simulator) -> dict[str, Any]:

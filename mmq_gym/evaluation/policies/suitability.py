@@ -1,7 +1,10 @@
 """Finding a policy that does not fit a scenario, before any long work is done."""
 
 import inspect
+from dataclasses import replace
 
+from mmq_gym.baselines import Tuned
+from mmq_gym.baselines.axes import axes_of, default_point, options_at
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.shared.policy import SharedPolicy
@@ -49,6 +52,9 @@ def check_fit(entrant: Entrant, scenario: Scenario, seed: int) -> None:
 def _try_one_frame(entrant: Entrant, scenario: Scenario, seed: int) -> None:
     simulator = entrant.simulator(scenario, 1)
     observations = simulator.reset(seed)
+    if isinstance(entrant.tuned_as, Tuned):  # its options may have no defaults
+        axes = axes_of(entrant.policy, simulator.scenario)
+        entrant = replace(entrant, options=options_at(axes, default_point(entrant.policy, axes)))
     act = entrant.actor(simulator, seed)
     if entrant.is_ours:
         simulator.step(act(observations))
