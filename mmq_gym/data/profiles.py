@@ -53,8 +53,9 @@ def profile_rows(
     untitled = {"time_s": "the time", "factor": "the value"}
     table.titles = {k: grid.header[i].strip("- ") or untitled.get(k, k) for k, i in found.items()}
     table.meanings = table.titles | naming.keys
-    parser, title = Parser(table), " " + re.sub(r"[(\[]", " ", table.titles["time_s"].lower())
-    clock = Clock(parser, time_unit, "demand_time_unit", "min" if " mm:ss" in title else "h")
+    parser, title = Parser(table), table.titles["time_s"].lower()
+    short_unit = "min" if re.search(r"(?<!:)mm:ss", title) else "h"
+    clock = Clock(parser, time_unit, "demand_time_unit", short_unit)
     parts, units = [np.empty((0, 3))], set[str]()
     for batch, _ in table.batches(table.lined_up(grid), found):
         batch = _with_clock_hours(batch) if time_unit_in(title) == "h" else batch

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationError
 
 from mmq_gym.common.arrays import Floats
-from mmq_gym.common.errors import InputError
+from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.scenarios import hexagons, rules
 from mmq_gym.scenarios.demand_profile import READING, checked_profile

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
-from released import episodes, traffic_episodes
+from released import episodes, task_episodes, traffic_episodes
 
-RELEASES = {case: release for release in (episodes, traffic_episodes) for case in release.CASES}
+RELEASES = {
+    case: release
+    for release in (episodes, traffic_episodes, task_episodes)
+    for case in release.CASES
+}
 
 
 @pytest.mark.parametrize("case", RELEASES)
