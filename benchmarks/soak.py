@@ -37,7 +37,9 @@ def faults(
 ) -> list[str]:
     association, loads, rates = info["association"], info["loads"], info["ue_rate_bps"]
     counted = (association[:, :, None] == np.arange(loads.shape[1])).sum(axis=1)
-    short = np.maximum(info["min_quota"] - loads, 0).sum(axis=1)
+    short = np.maximum(info["min_quota"] - counted, 0).sum(axis=1)
+    if "second_link" in info:
+        counted += (info["second_link"][:, :, None] == np.arange(loads.shape[1])).sum(axis=1)
     # No quota forces a UE onto a link that carries nothing.
     may_fall_short = np.isfinite(simulator["efficiency_floor"]).any()
     # The UE of a handover that failed has no station in that frame.

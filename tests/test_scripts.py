@@ -154,10 +154,10 @@ def test_a_script_refuses_bad_arguments_before_it_trains(script, name, arguments
     assert not Path("out").exists()
 
 
-SB3_PAGE = (ROOT / "docs/sb3.md").read_text()
+COMMANDS = (ROOT / "train/README.md").read_text()
 
 
-@pytest.mark.parametrize("line", re.findall(r"^python train/from_scratch.py (.*)", SB3_PAGE, re.M))
+@pytest.mark.parametrize("line", re.findall(r"^python train/from_scratch.py (.*)", COMMANDS, re.M))
 def test_each_command_of_the_manual_has_its_trained_models(script, line):
     """With --train-only, the script refuses a folder that was trained in another way."""
     out, *words = shlex.split(line.partition(" --label")[0])

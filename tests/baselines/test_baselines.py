@@ -17,7 +17,7 @@ from mmq_gym.scenarios import PRESETS
 TINY = {"num_ues": 6, "num_mmw": 2, "num_muw": 1, "los_estimator": "known"}
 NEED_FULL_BUFFERS = {"planner"}
 NEED_SLEEP = {name for name in BASELINES if name.startswith(("sleep-", "switch-"))}
-ON_A_GRID = ("dense", "traffic", "rush", "blind", "night")
+ON_A_GRID = ("dense", "traffic", "rush", "blind", "night", "dual")
 
 
 def played(name, network, **options):

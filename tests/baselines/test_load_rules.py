@@ -159,7 +159,7 @@ def test_tuning_under_traffic_follows_the_reward(monkeypatch):
 def searches(monkeypatch, tmp_path):
     """The scenarios that were searched, with a cache of the test's own and no memory."""
 
-    def tune(policy, scenario):
+    def tune(policy, scenario, *_):
         searched.append(scenario)
         return {"bias_db": float(len(searched))}
 

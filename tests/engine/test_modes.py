@@ -28,7 +28,7 @@ for preset, settings in [*((preset, {}) for preset in PRESETS), *ODD]:
     for direct in (False, True):
         network = started(preset, 2, direct=direct, **settings)
         for action in random_actions(network.action_space, 3):
-            assert np.isfinite(network.step([action, action[::-1]])).all()
+            assert np.isfinite(network.step([action, np.roll(action, 1) % 3 if direct else action[::-1]])).all()
         network.tally()
         network.reset()
     print(preset)

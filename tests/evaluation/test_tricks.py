@@ -154,7 +154,7 @@ def peek(thread, queue, table):
 def test_a_hidden_read_is_noted_and_a_free_one_is_not(read, reason):
     found = evaluate({"mine": reading(read)}, "blind", episodes=2, seed=TEST_SEED, **FEW)
     assert found.records["mine"].hidden_reads == ([reason] if reason else [])
-    assert ("which no real network could" in str(found)) == bool(reason)
+    assert ("which no real network could" in " ".join(found.notes())) == bool(reason)
 
 
 def test_an_entry_that_reads_the_seed_plays_as_a_mark_with_its_reason(monkeypatch):

@@ -97,7 +97,7 @@ def test_a_shipped_agent_is_small_and_its_command_is_documented(name):
     words = shlex.split(command)
     assert words[:2] == ["mmq-gym", "train"]
     assert words[2].removesuffix("/seed-0") == f"runs/{name}"
-    assert command in (ROOT / "docs/training.md").read_text()
+    assert command in (ROOT / "CONTRIBUTING.md").read_text()
 
 
 @pytest.mark.parametrize(("size", "gain"), [((100, 10), 0.1), ((50, 5), 0), ((300, 20), 0)])

@@ -50,7 +50,7 @@ def test_the_view_shows_sectors_wrapped_links_indoor_ues_and_failures():
     ((east_m, north_m),) = marks["failed cell"]
     assert (east_m, north_m < 0) == (pytest.approx(0, abs=1e-6), True)
     assert bar_axes.lines[0].get_xdata().tolist() == [22]
-    assert len(map_axes.collections[4].get_paths()) == 42
+    assert len(map_axes.collections[5].get_paths()) == 42
     links = np.array([s for lines in map_axes.collections[:4] for s in lines.get_segments()])
     assert np.linalg.norm(links[:, 1] - links[:, 0], axis=1).max() <= now.scenario.radius_m
     to_image_m = np.linalg.norm(links[:, 1, None] - marks["wrapped site"], axis=-1).min(axis=1)
@@ -65,7 +65,7 @@ def test_the_view_shows_queues_by_ue_and_by_cell():
     (map_axes, _, queue_axes), marks = drawn(replace(now, frame=1, **queues))
     assert [bar.get_height() for bar in queue_axes.patches] == [3, 0, 0, 0]
     assert "7.0 MB" in queue_axes.get_xlabel()
-    areas = map_axes.collections[5].get_sizes()
+    areas = map_axes.collections[6].get_sizes()
     assert (areas / areas[0]).tolist() == [1, 2, 4]
     np.testing.assert_equal(marks["UE with no link"], now.ue_position_m[3:])
 

@@ -70,7 +70,7 @@ def test_traffic_leads_with_delay_and_hides_rates_that_mean_nothing():
     shown = {name for table in tables for name in table.header}
     assert {metric.label for metric in SCENARIO_METRICS.values()} <= shown
     plots = [axes for *_, axes in report_plots(made)]
-    assert plots[0].get_xlabel().startswith("mean delay")
+    assert [axes.get_xlabel().partition(",")[0] for axes in plots[:2]] == ["cost", "mean delay"]
     text = " ".join([*shown, *(axes.get_xlabel() for axes in plots)])
     assert not re.search("Jain|geometric|percentile rate|UE's rate", text)
 

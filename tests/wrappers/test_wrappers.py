@@ -90,15 +90,10 @@ def test_traffic_widens_the_table_and_the_graph():
 
 def test_the_manual_lists_every_column_in_its_place():
     page = (ROOT / "docs/environment.md").read_text()
-    rows = re.findall(r"^\| (\d+(?:, \d+)*) \| (`.*?`) \|", page, re.M)
-    listed = {
-        name.strip("`"): int(number)
-        for numbers, names in rows
-        for number, name in zip(numbers.split(", "), names.split(", "), strict=True)
-    }
-    section = (ROOT / "docs/traffic.md").read_text().split("## Observation")[1].split("\n## ")[0]
-    assert tuple(re.findall(r"^\| `(\w+)` \|", section, re.M)) == TRAFFIC_FEATURES
-    assert all((FEATURES + TRAFFIC_FEATURES)[number] == name for name, number in listed.items())
+    section = page.split("## Observation")[1].split("\n## ")[0]
+    section = section.replace("`candidate_1` to", "".join(f"`candidate_{k}`" for k in range(1, 6)))
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| (`.*?`) \|", section, re.M)))
+    assert tuple(listed) == FEATURES + TRAFFIC_FEATURES
 
 
 def test_the_direct_envs_table_has_the_ues_too():
