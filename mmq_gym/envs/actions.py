@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError, warn
+from mmq_gym.common.printing import counted
 from mmq_gym.envs.decoding import QUOTA_SLACK, top_quota
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
@@ -105,9 +106,10 @@ class QuotaWatch:
         if self._times.max() == _UNFILLED_LOOKS:
             stations = (self._times == _UNFILLED_LOOKS).sum(axis=1).max()
             warn(
-                f"the minimum quotas of {stations} stations keep going unfilled: MMQ forces only "
-                "the last UEs of its list, and none onto a link that is too weak. To draw UEs to "
-                'a cell or keep it awake, raise its bias; info["quota_shortfall"] counts the places'
+                f"the minimum quotas of {counted(stations, 'station')} keep going unfilled: MMQ "
+                "forces only the last UEs of its list, and none onto a link that is too weak. To "
+                'draw UEs to a cell or keep it awake, raise its bias; info["quota_shortfall"] '
+                "counts the places"
             )
 
 

@@ -28,7 +28,8 @@ for preset, settings in [*((preset, {}) for preset in PRESETS), *ODD]:
     for direct in (False, True):
         network = started(preset, 2, direct=direct, **settings)
         for action in random_actions(network.action_space, 3):
-            assert np.isfinite(network.step([action, np.roll(action, 1) % 3 if direct else action[::-1]])).all()
+            other = action[::-1] % network.scenario.num_stations if direct else action[::-1]
+            assert np.isfinite(network.step([action, other])).all()
         network.tally()
         network.reset()
     print(preset)
