@@ -99,9 +99,10 @@ def _figure(scores: Mapping[str, Scores]) -> Any:
     figure = Plot((11.5, 2.3 * -(-len(scores) // 2)), layout="constrained")
     for place, (name, each) in enumerate(scores.items(), 1):
         agent, best = standings.entries(each)[0], standings.best_rules(each).values()
-        shown = {k: v for k, v in each.records.items() if k == agent or k in best}
+        shown = {"our agent": each.records[agent]} | {k: each.records[k] for k in best}
+        tracks = each.tracks | {"our agent": each.tracks[agent]}
         axes = tidy(figure.add_subplot(-(-len(scores) // 2), 2, place))
-        standing(replace(each, records=shown), axes)
+        standing(replace(each, records=shown, tracks=tracks), axes)
         better = "lower" if each.has_cost else "higher"
         axes.set_title(f"{name}: {better} is better", loc="left", fontsize=11, fontweight="bold")
     return figure
