@@ -4,6 +4,9 @@ site_description: Gymnasium environments for cell association in mmW and µW net
 
 use_directory_urls: false # so that the site opens from disk
 
+extra:
+  polyfills: [iframe-worker.js] # and so that its search works there
+
 theme:
   font: false # web fonts would be loaded from the network
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]

@@ -72,8 +72,8 @@ def build(site: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         project = Path(folder)
         shutil.copy(ROOT / "mkdocs.yml", project)
-        for page in DOCS.glob("*.md"):
-            _add(page, project / "docs")
+        for file in (*DOCS.glob("*.md"), *DOCS.glob("*.js")):
+            _add(file, project / "docs")
         command = [sys.executable, "-m", "zensical", "build", "--strict"]
         subprocess.run(command, cwd=project, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
         shutil.copytree(project / "site", site, dirs_exist_ok=True)
