@@ -19,6 +19,7 @@ DOCS = ROOT / "docs"
 LOCAL_LINK = re.compile(r"\]\((?!https://)([^)#]+)")
 NAMES_ROW = re.compile(r"^\| `(mmq_gym[\w.]*)` \| (.*?) \|", re.MULTILINE)
 NAME = re.compile(r"`(\w+)`")
+WIDE_TABLES = "<style>.md-grid {max-width: 100rem} td {min-width: 8rem}</style>\n"
 
 
 def public_names(page: str) -> list[str]:
@@ -65,7 +66,11 @@ def _add(file: Path, pages: Path) -> None:
     else:
         head = f"---\nsearch: {{exclude: true}}\n---\n# `{file.relative_to(ROOT).as_posix()}`"
         text = f"{head}\n\n````{file.suffix[1:]}\n{text}````\n"
-    copy.write_text(_with_docstrings(text) if file.name == "api.md" else text, encoding="utf-8")
+    if file.name == "api.md":
+        text = _with_docstrings(text)
+    if file.name == "results.md":
+        text = f"---\nhide: [toc]\n---\n{text}\n{WIDE_TABLES}"
+    copy.write_text(text, encoding="utf-8")
 
 
 def build(site: Path) -> None:
