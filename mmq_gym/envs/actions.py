@@ -93,17 +93,21 @@ class QuotaWatch:
     """Warns once if a station's minimum quota stays the same, and goes unfilled, for some time."""
 
     def __init__(self) -> None:
-        self._frames, self._missed, self._times = 0, np.zeros(1, int), np.zeros(1, int)
+        self._frames, self._has_warned, self._times = 0, False, np.zeros(1, int)
+        self._missed: Any = 0
 
     def see(self, networks: Any) -> None:
         """Call this after each step. It looks at every other one."""
         self._frames += 1
-        if self._frames % 2 or self._times.max() == _UNFILLED_LOOKS:
+        if self._frames % 2 or self._has_warned:
+            return
+        if not np.count_nonzero(networks["outcome"]["quota_shortfall"]):
+            self._missed = 0
             return
         missed = networks["min_quota"] * (networks["loads"] < networks["min_quota"])
         self._times = (self._times * (missed == self._missed) + 1) * (missed > 0)
-        self._missed = missed
-        if self._times.max() == _UNFILLED_LOOKS:
+        self._missed, self._has_warned = missed, self._times.max() == _UNFILLED_LOOKS
+        if self._has_warned:
             stations = (self._times == _UNFILLED_LOOKS).sum(axis=1).max()
             warn(
                 f"the minimum quotas of {counted(stations, 'station')} keep going unfilled: MMQ "

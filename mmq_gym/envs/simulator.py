@@ -334,7 +334,7 @@ class Simulator(Networks):
         out = np.empty(self._observations_shape, np.float32) if out is None else out
         own = self._own_models
         apart = own or self._measures_apart
-        if not self.launch(run_stages, phases & ~MEASURE if apart else phases, self._actions, out):
+        if not self._launch(run_stages, phases & ~MEASURE if apart else phases, self._actions, out):
             raise InputError(action_rules.NOT_FINITE)
         if own:
             try:

@@ -99,9 +99,11 @@ class Networks(Batch):
         hidden.note(hidden.SEED, "it copied the simulator")
         return super().__getstate__() | {"_views": {}}
 
+    _launch = Batch.launch  # for the simulator's own kernels, which need no watching
+
     def launch(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
         hidden.note_kernel(kernel)
-        return super().launch(kernel, *arguments)
+        return self._launch(kernel, *arguments)
 
     def __getitem__(self, name: str) -> Array:
         """A live, read-only view of an array in state.py: (B, M, N) for links."""

@@ -197,4 +197,7 @@ def write_ue_rows(net: Network) -> None:
         start = stations * (len(net.features) + 2 * m)
         for n in range(stations):
             net.observation[start + n] = levels[n, m]
-            net.observation[start + stations + n] = serving_mark(net, n, m)
+            net.observation[start + stations + n] = 0
+        for n in (net.serving[m], net.second[m]):
+            if n >= 0:
+                net.observation[start + stations + n] = serving_mark(net, n, m)
