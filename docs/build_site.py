@@ -19,7 +19,11 @@ DOCS = ROOT / "docs"
 LOCAL_LINK = re.compile(r"\]\((?!https://)([^)#]+)")
 NAMES_ROW = re.compile(r"^\| `(mmq_gym[\w.]*)` \| (.*?) \|", re.MULTILINE)
 NAME = re.compile(r"`(\w+)`")
-WIDE_TABLES = "<style>.md-grid {max-width: 100rem} td {min-width: 8rem}</style>\n"
+WIDE_TABLES = """<style>
+.md-grid {max-width: 100rem}
+.md-typeset table:not([class]) :is(th, td) {min-width: 0; padding: 0.4em 0.6em}
+</style>
+"""
 
 
 def public_names(page: str) -> list[str]:
