@@ -46,7 +46,8 @@ def main(pins):
         python(*pip, "install", "--no-compile", "--only-binary=:all:", wheel, "pytest", *pins)
         shutil.copytree(HERE, folder / HERE.name, ignore=shutil.ignore_patterns("__pycache__"))
         python("-c", REPORT)
-        python("-m", "pytest", "--quiet", HERE.name)
+        # Some public names need the extras, which are left out here.
+        python("-m", "pytest", "--quiet", HERE.name, f"--ignore={HERE.name}/test_public_names.py")
 
 
 if __name__ == "__main__":
