@@ -11,7 +11,7 @@ demo: .venv/has-train
 	$(BIN)/python -m mmq_gym.benchmarking.demo $(RUN)
 
 test: install
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-lowest test-newest:
 	$(PYTHON) tests/released/in_fresh_venv.py $(@:test-%=%)

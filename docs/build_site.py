@@ -85,6 +85,7 @@ def build(site: Path) -> None:
             _add(file, project / "docs")
         command = [sys.executable, "-m", "zensical", "build", "--strict"]
         subprocess.run(command, cwd=project, env=os.environ | {"PYTHONPATH": str(ROOT)}, check=True)
+        (project / "site/404.html").unlink()  # only a web server would show it
         shutil.copytree(project / "site", site, dirs_exist_ok=True)
 
 
