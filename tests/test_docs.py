@@ -98,7 +98,7 @@ def test_the_tutorials_notebook_is_current_and_its_agent_passes_the_classic_rule
             source = "".join(cell["source"]).replace("500_000", "200_000")
             exec(source.replace("episodes=30", "episodes=6"), names)
     for rule in ("mmq-tuned", "max-sinr-tuned", "max-rssi"):
-        assert names["scores"].ratio("my agent", to=rule).high < 1
+        assert names["scores"].ratio("my agent", to=rule).mean < 0.9
 
 
 @each_page
