@@ -1,4 +1,10 @@
-"""The settings of sleep and of power. docs/traffic.md says where the defaults come from."""
+"""The settings of sleep and of power. The sources of their defaults are all second-hand.
+
+The shares of the peak are those of a 5G radio unit in N. Piovesan et al., "Machine Learning and
+Analytical Power Consumption Models for 5G Base Stations", IEEE Communications Magazine 60(10),
+2022. That model, 3GPP TR 38.864 and the EARTH project's all rise in a straight line with the load.
+`wake_s` is our choice: TR 38.864 has 6 ms to 10 s for going to sleep and waking again.
+"""
 
 from typing import Annotated
 

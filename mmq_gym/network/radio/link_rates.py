@@ -17,7 +17,8 @@ CQI_EFFICIENCY = (
     *(0.1523, 0.3770, 0.8770, 1.4766, 1.9141, 2.4063, 2.7305, 3.3223),
     *(3.9023, 4.5234, 5.1152, 5.5547, 6.2266, 6.9141, 7.4063),
 )
-# The standard gives no thresholds. docs/radio.md says where these come from.
+# The standard gives no thresholds. Those of steps 3 to 14 are where Sionna's tables reach 10% block
+# errors, ± 0.8 dB. The other three keep the nearest one's gap to Shannon's rate.
 CQI_THRESHOLD_DB = (
     -7.6,
     -3.3,
