@@ -27,7 +27,7 @@ QUOTAS, DIRECT, MARK = "quotas", "direct", "mark"
 DELAY = "mean_delay_s"
 
 # With fewer episodes of traffic, a verdict's interval holds the truth too seldom, as
-# docs/benchmark.md shows: for a ratio, for a ratio on a radio map, and for a difference.
+# CONTRIBUTING.md shows: for a ratio, for a ratio on a radio map, and for a difference.
 _ENOUGH, _ENOUGH_ON_A_MAP, _ENOUGH_FOR_REWARD = 30, 50, 200
 
 
