@@ -26,10 +26,7 @@ def interference_cost(simulator: Simulator, price: Floats) -> Floats:
 
 @kernel
 def _add_up_all(thread: int, queue: Ints, table: Ints, sums: Floats) -> None:
-    while True:
-        index = claim(thread, queue)
-        if index < 0:
-            break
+    while (index := claim(thread, queue)) >= 0:
         net = network_at(table, index, thread)
         for m in range(net.config.num_ues):
             for n in (net.serving[m], net.second[m]):
@@ -40,8 +37,5 @@ def _add_up_all(thread: int, queue: Ints, table: Ints, sums: Floats) -> None:
 
 @kernel
 def _price_all(thread: int, queue: Ints, table: Ints, price: Floats, cost: Floats) -> None:
-    while True:
-        index = claim(thread, queue)
-        if index < 0:
-            break
+    while (index := claim(thread, queue)) >= 0:
         price_interference(network_at(table, index, thread), price[index], cost[index])

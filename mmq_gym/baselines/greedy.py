@@ -13,6 +13,7 @@ from mmq_gym.baselines.greedy_costs import (
     WAITING,
     Options,
     airtime_of,
+    harm_of,
     interruption_cost,
     list_times,
     note_least_price,
@@ -34,7 +35,7 @@ from mmq_gym.engine.compiled import inlined, kernel, routine
 from mmq_gym.engine.lanes import Lanes, blocks, count_lanes, highest_lane, to_f32, where
 from mmq_gym.engine.work_sharing import claim
 from mmq_gym.envs.policy import Policy
-from mmq_gym.network.decision.airtime import blame_interferers, slowdown, taken
+from mmq_gym.network.decision.airtime import blame_interferers, taken
 from mmq_gym.network.service.interruptions import expected_silence_s
 from mmq_gym.network.state import Network, network_at
 from mmq_gym.scenarios import Scenario
@@ -146,10 +147,7 @@ class Greedy(Policy):
 def _choose_all(
     thread: int, queue: Ints, table: Ints, options: Any, gain: Floats, cells: Floats, chosen: Ints
 ) -> None:
-    while True:
-        index = claim(thread, queue)
-        if index < 0:
-            break
+    while (index := claim(thread, queue)) >= 0:
         net = network_at(table, index, thread)
         _choose(net, options, gain, cells[index])
         for m in range(chosen.shape[1]):
@@ -192,9 +190,7 @@ def _blame(net: Network, options: Any, cells: Floats) -> None:
     for m in range(len(net.order)):
         n, net.harm[m] = net.order[m], 0
         if n >= 0:
-            own = taken(airtime_of(net, options, n, m))
-            cost = own * slowdown(cells[LOAD, n] - own / 2, options.alpha)
-            net.harm[m] = min(options.interference_weight * cost / (1 + net.efficiency[n, m]), 1e30)
+            net.harm[m] = harm_of(net, options, cells, n, m, taken(airtime_of(net, options, n, m)))
     for n in range(len(net.stations)):
         cells[BLAME, n] = 0
     blame_interferers(net, net.order, cells[BLAME])

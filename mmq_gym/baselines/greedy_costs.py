@@ -57,6 +57,13 @@ def interruption_cost(net: Network, m: int, lost_s: float) -> float:
     return bits / (8 * net.config.file_bytes) * lost_s / _STAY_S
 
 
+@inlined
+def harm_of(net: Network, options: Any, cells: Floats, n: int, m: int, airtime: float) -> float:
+    """What interference costs a UE that takes this airtime in a cell, for `blame_interferers`."""
+    cost = airtime * slowdown(cells[LOAD, n] - airtime / 2, options.alpha)
+    return min(options.interference_weight * cost / (1 + net.efficiency[n, m]), 1e30)
+
+
 @routine
 def list_times(net: Network, gain: Floats) -> None:
     for n in range(len(net.stations)):

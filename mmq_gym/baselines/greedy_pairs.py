@@ -20,6 +20,7 @@ from mmq_gym.baselines.greedy_costs import (
     TURNS,
     WAITING,
     airtime_of,
+    harm_of,
     interruption_cost,
     list_times,
     note_least_price,
@@ -29,7 +30,7 @@ from mmq_gym.baselines.greedy_costs import (
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.engine.compiled import inlined, kernel, routine
 from mmq_gym.engine.work_sharing import claim
-from mmq_gym.network.decision.airtime import blame_interferers, slowdown, taken
+from mmq_gym.network.decision.airtime import blame_interferers, taken
 from mmq_gym.network.decision.ranking import band_stations
 from mmq_gym.network.service.energy import waking_s
 from mmq_gym.network.state import Network, network_at
@@ -46,10 +47,7 @@ class _Link(NamedTuple):
 def choose_all_pairs(
     thread: int, queue: Ints, table: Ints, options: Any, gain: Floats, cells: Floats, chosen: Ints
 ) -> None:
-    while True:
-        index = claim(thread, queue)
-        if index < 0:
-            break
+    while (index := claim(thread, queue)) >= 0:
         net = network_at(table, index, thread)
         _choose(net, options, gain, cells[index])
         ues = net.config.num_ues
@@ -92,11 +90,8 @@ def _choose(net: Network, options: Any, gain: Floats, cells: Floats) -> None:
 @routine
 def _blame(net: Network, options: Any, cells: Floats, band: int) -> None:
     for m in range(len(net.order)):
-        n, own, net.harm[m] = net.first[band, m], net.weights[band, m], 0
-        net.order[m] = n
-        if n >= 0:
-            cost = own * slowdown(cells[LOAD, n] - own / 2, options.alpha)
-            net.harm[m] = min(options.interference_weight * cost / (1 + net.efficiency[n, m]), 1e30)
+        n = net.order[m] = net.first[band, m]
+        net.harm[m] = harm_of(net, options, cells, n, m, net.weights[band, m]) if n >= 0 else 0
     blame_interferers(net, net.order, cells[BLAME])
 
 
