@@ -212,24 +212,36 @@ def settings_page():
         text = f"{value:g}" if isinstance(value, float) else str(value).lower()
         return "" if value is None else text.replace("(", "[").replace(")", "]")
 
+    def row(name):
+        """A setting of mmW shares its row with that of µW."""
+        twin = name.replace("mmw_", "muw_")
+        names = [name, twin] if twin != name and twin in fields else [name]
+        defaults = dict.fromkeys(shown(fields[each].default) for each in names)
+        meaning = fields[name].description
+        meaning = meaning.replace("mmW ", "") if len(names) > 1 else meaning
+        return [", ".join(f"`{each}`" for each in names), "; ".join(defaults), meaning]
+
+    fields = Settings.model_fields | TrainSettings.model_fields
     titles, groups = GROUPS | {"seed": "Training"}, {}
-    for name, field in (Settings.model_fields | TrainSettings.model_fields).items():
+    for name in fields:
         rows = groups.setdefault(titles[name], []) if name in titles else [*groups.values()][-1]
-        rows.append([f"`{name}`", shown(field.default), field.description])
-    rows = {row[0].strip("`"): row for group in groups.values() for row in group}
-    others = {k: [r for r in g if r[0].strip("`") not in FIRST_SETTINGS] for k, g in groups.items()}
-    tables = [f"## {title}\n\n{table(group)}" for title, group in others.items()]
+        is_twin = name.startswith("muw_") and name.replace("muw_", "mmw_") in fields
+        if not is_twin and name not in FIRST_SETTINGS:
+            rows.append(row(name))
+    tables = [f"## {title}\n\n{table(rows)}" for title, rows in groups.items()]
     return (
         "# Settings\n\nEach is a keyword argument, a line of a TOML file, or `--set name=value`. "
         "The tasks need none.\n\n## Start with these\n\n"
-        f"{table(rows[name] for name in FIRST_SETTINGS)}\n## The other settings\n\n"
+        f"{table(map(row, FIRST_SETTINGS))}\n## The other settings\n\n"
         "These make up a [scenario](scenarios.md), but for the last table, which is for "
         "[our own agents](training.md).\n" + "".join(f"\n#{each}" for each in tables)
     )
 
 
 def test_the_settings_page_is_current():
-    assert (ROOT / "docs/settings.md").read_text() == settings_page()
+    page = (ROOT / "docs/settings.md").read_text()
+    assert page == settings_page()
+    assert all(f"`{name}`" in page for name in Settings.model_fields | TrainSettings.model_fields)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def play_loads(referee: Referee) -> dict[float, Results]:
 
 def where_it_pays(played: ByLoad, label: str) -> str:
     """A sentence on the loads at which this form has less delay than one link, and more."""
-    leads = {hz: Lead(change(each, label, DELAY, ONE), True, 0) for hz, each in played.items()}
+    leads = {hz: Lead(change(each, label, DELAY, ONE), True, 1) for hz, each in played.items()}
     claims = {1: "less delay", 0: "no detectable difference", -1: "more delay"}
     parts = []
     for outcome, claim in claims.items():

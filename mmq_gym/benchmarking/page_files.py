@@ -87,11 +87,14 @@ def _leading(scores: Scores) -> Table:
 
 
 def _sentences(scores: Scores) -> list[str]:
-    """Each entry against the best rule of its own track, and the first against the other's too."""
-    first = standings.entries(scores)[0]
-    kept = (f"{first} beats", f"{first} loses", f"No detectable difference between {first} and")
-    verdicts = [v for v in scores.verdicts() if "the other track" not in v or v.startswith(kept)]
-    return [*verdicts, *scores.notes()]
+    """The agent's verdicts in full, and in a few words those of the other entries."""
+    others, best = standings.entries(scores)[1:], standings.best_rules(scores)
+    alone = replace(scores, records={k: v for k, v in scores.records.items() if k not in others})
+    short = []
+    for label in others:
+        rule = best[scores.tracks[label]]
+        short.append(f"{label}, against {rule}: {standings.outcome(scores, label, rule)}.")
+    return [*alone.verdicts(), *short, *alone.notes()]
 
 
 def _figure(scores: Mapping[str, Scores]) -> Any:

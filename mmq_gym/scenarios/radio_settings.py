@@ -100,9 +100,11 @@ class RadioSettings(Group):
     los_probability_range: tuple[Share, Share] = setting(
         (0.0, 1.0), "log-distance: each mmW link's LoS probability is uniform in this range"
     )
-    mmw_los_shadowing_db: Spread | None = setting(None, "its σ; unset, 5.2 or the 3GPP value")
-    mmw_nlos_shadowing_db: Spread | None = setting(None, "its σ; unset, 7.6 or the 3GPP value")
-    muw_shadowing_db: Spread | None = setting(None, "its σ; unset, 10 or the 3GPP values")
+    mmw_los_shadowing_db: Spread | None = setting(
+        None, "σ of mmW shadowing in LoS; unset, 5.2 or 3GPP's"
+    )
+    mmw_nlos_shadowing_db: Spread | None = setting(None, "the same in NLoS; unset, 7.6 or 3GPP's")
+    muw_shadowing_db: Spread | None = setting(None, "σ of µW shadowing; unset, 10 or 3GPP's")
     shadowing_distance_m: Length | None = setting(
         None, "correlation distance of shadowing; unset, 10 or the 3GPP values"
     )
