@@ -68,7 +68,7 @@ def test_the_python_examples_run(page, monkeypatch):
 
 
 def test_the_readmes_agent_wins_and_gets_its_curve_and_its_table(monkeypatch):
-    monkeypatch.setitem(TASKS, "paper-floor", replace(TASKS["paper-floor"], episodes=30))
+    monkeypatch.setitem(TASKS, "paper-floor", replace(TASKS["paper-floor"], episodes=60))
     exec("".join(blocks(README, "python")), names := {})
     assert names["scores"].verdicts()[0].startswith("my PPO beats load-aware")
     assert Path("runs/mine/curve.png").exists()
@@ -95,10 +95,9 @@ def test_the_tutorials_notebook_is_current_and_its_agent_passes_the_classic_rule
     assert notebook == tutorial_notebook(), f"run python {__file__}"
     for cell in notebook["cells"]:
         if cell["cell_type"] == "code":
-            source = "".join(cell["source"]).replace("500_000", "200_000")
-            exec(source.replace("episodes=30", "episodes=6"), names)
+            exec("".join(cell["source"]), names)
     for rule in ("mmq-tuned", "max-sinr-tuned", "max-rssi"):
-        assert names["scores"].ratio("my agent", to=rule).mean < 0.9
+        assert names["scores"].ratio("my agent", to=rule).high < 1
 
 
 @each_page
