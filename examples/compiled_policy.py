@@ -27,8 +27,10 @@ class BestShare(Policy):
 @kernel
 def choose_in_all(thread, queue, table, loads, chosen):
     """Each thread claims networks of the batch until none is left."""
-    while (index := claim(thread, queue)) >= 0:
+    index = claim(thread, queue)
+    while index >= 0:
         choose(network_at(table, index, thread), loads[index], chosen[index])
+        index = claim(thread, queue)
 
 
 @routine

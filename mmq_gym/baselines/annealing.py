@@ -21,7 +21,10 @@ def anneal(
     thread: int, queue: Ints, table: Ints, tries: int, actions: Floats, quota: Ints, gain: Floats
 ) -> None:
     """Search from each network's row of `actions`, and write the best `quota` and `gain`."""
-    while (index := claim(thread, queue)) >= 0:
+    while True:
+        index = claim(thread, queue)
+        if index < 0:
+            break
         net = network_at(table, index, thread)
         decode(net, actions[index])
         _anneal(net, tries, quota[index], gain[index])

@@ -26,7 +26,10 @@ def interference_cost(simulator: Simulator, price: Floats) -> Floats:
 
 @kernel
 def _add_up_all(thread: int, queue: Ints, table: Ints, sums: Floats) -> None:
-    while (index := claim(thread, queue)) >= 0:
+    while True:
+        index = claim(thread, queue)
+        if index < 0:
+            break
         net = network_at(table, index, thread)
         for m in range(net.config.num_ues):
             for n in (net.serving[m], net.second[m]):
@@ -37,5 +40,8 @@ def _add_up_all(thread: int, queue: Ints, table: Ints, sums: Floats) -> None:
 
 @kernel
 def _price_all(thread: int, queue: Ints, table: Ints, price: Floats, cost: Floats) -> None:
-    while (index := claim(thread, queue)) >= 0:
+    while True:
+        index = claim(thread, queue)
+        if index < 0:
+            break
         price_interference(network_at(table, index, thread), price[index], cost[index])

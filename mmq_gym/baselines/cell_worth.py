@@ -38,7 +38,10 @@ def cell_worth(simulator: Simulator, price: Floats, is_on: Bools) -> tuple[Float
 def _add_up_all(
     thread: int, queue: Ints, table: Ints, price: Floats, is_on: Bools, sums: Floats
 ) -> None:
-    while (index := claim(thread, queue)) >= 0:
+    while True:
+        index = claim(thread, queue)
+        if index < 0:
+            break
         net = network_at(table, index, thread)
         _find_two_cheapest(net, price[index], is_on[index])
         for n in range(len(net.stations)):

@@ -147,7 +147,10 @@ class Greedy(Policy):
 def _choose_all(
     thread: int, queue: Ints, table: Ints, options: Any, gain: Floats, cells: Floats, chosen: Ints
 ) -> None:
-    while (index := claim(thread, queue)) >= 0:
+    while True:
+        index = claim(thread, queue)
+        if index < 0:
+            break
         net = network_at(table, index, thread)
         _choose(net, options, gain, cells[index])
         for m in range(chosen.shape[1]):

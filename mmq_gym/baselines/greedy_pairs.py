@@ -47,7 +47,10 @@ class _Link(NamedTuple):
 def choose_all_pairs(
     thread: int, queue: Ints, table: Ints, options: Any, gain: Floats, cells: Floats, chosen: Ints
 ) -> None:
-    while (index := claim(thread, queue)) >= 0:
+    while True:
+        index = claim(thread, queue)
+        if index < 0:
+            break
         net = network_at(table, index, thread)
         _choose(net, options, gain, cells[index])
         ues = net.config.num_ues
