@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmq_gym.cli.options import OutOption, OverwriteOption, RayOption, unused_path, whole
+from mmq_gym.cli.options import OutOption, OverwriteOption, RayOption, results_folder, whole
 from mmq_gym.common.errors import InputError
 from mmq_gym.common.files import require_writable
 
@@ -45,8 +45,7 @@ def benchmark(
     for name in {*(policies or ())} & TASKS.keys():
         if not (name == task == TASKS[name].agent or Path(name).exists()):
             raise InputError(f"{name} is a task; give it as --task {name}")
-    out = out or unused_path("results", "benchmark")
-    require_writable(out, overwrite)
+    out = results_folder(out, "benchmark", overwrite)
     scores = scoring.benchmark(
         _entries(policies) if policies else None,
         task,
@@ -91,8 +90,7 @@ def leaderboard(
     """Regenerate the results page: each shipped agent against the rules."""
     from mmq_gym.benchmarking.results_page import write_leaderboard
 
-    out = out or unused_path("results", "leaderboard")
-    require_writable(out, overwrite)
+    out = results_folder(out, "leaderboard", overwrite)
     require_writable(runs / "played", overwrite=True)
     more: dict[str, Any] = {"added": add or (), "kept": runs / "played", "only": only or ()}
     page = write_leaderboard(out, episodes, runs if training else None, ray, _cases(case), **more)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mmq_gym.cli.options import OutOption, OverwriteOption, unused_path, whole
-from mmq_gym.common.files import require_writable
+from mmq_gym.cli.options import OutOption, OverwriteOption, results_folder, whole
 
 
 def calibrate(
@@ -23,8 +22,7 @@ def calibrate(
     from mmq_gym.calibration.reference import read_points
     from mmq_gym.results.tables import terminal_text
 
-    out = out or unused_path("results", "calibration")
-    require_writable(out, overwrite)
+    out = results_folder(out, "calibration", overwrite)
     result = cases.calibrate(read_points(reference), ues, seed, progress=True)
     figure.save(result, out)
     typer.echo(terminal_text(result.tables()))

@@ -11,12 +11,11 @@ from mmq_gym.cli.options import (
     ScenarioOption,
     SetOption,
     parse_settings,
+    results_folder,
     scenario_source,
-    unused_path,
     whole,
 )
 from mmq_gym.common.errors import warn
-from mmq_gym.common.files import require_writable
 from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED
 
 _POLICIES = "Baselines (mmq, max-sinr:bias_db=8), shipped agents, run folders, or file.py:name"
@@ -55,8 +54,7 @@ def evaluate(
             warn(f"{name} is an agent here, and plays paper; for its own, add --scenario {name}")
     source = scenario_source(scenario)
     world = load_scenario(source, **parse_settings(changes))
-    out = out or unused_path("results", "evaluate")
-    require_writable(out, overwrite)
+    out = results_folder(out, "evaluate", overwrite)
     results = compare.evaluate(
         policies or compare.usual_policies(world),
         world,
@@ -84,8 +82,7 @@ def paper(
     from mmq_gym.paper.figures import save_figures
     from mmq_gym.results.tables import terminal_text
 
-    out = out or unused_path("results", "paper")
-    require_writable(out, overwrite)
+    out = results_folder(out, "paper", overwrite)
     experiments = run_experiments(networks, progress=True)
     claims = claims_table(experiments)
     save_figures(out, experiments, claims)

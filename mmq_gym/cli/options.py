@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from mmq_gym.common.errors import InputError, warn
+from mmq_gym.common.files import require_writable
 
 ScenarioOption = Annotated[
     str, typer.Option(help="A preset's name, a TOML file or a run's folder.")
@@ -116,6 +117,13 @@ def resumable(how: str) -> Iterator[None]:
     except KeyboardInterrupt:
         typer.echo(f"Stopped. Go on with: {how}", err=True)
         raise typer.Exit(130) from None
+
+
+def results_folder(out: Path | None, stem: str, overwrite: bool) -> Path:
+    """`--out`, or else a new folder under results/, checked before any long work."""
+    out = out or unused_path("results", stem)
+    require_writable(out, overwrite)
+    return out
 
 
 def unused_path(parent: str, stem: str, suffix: str = "") -> Path:
