@@ -15,7 +15,7 @@ from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED
 from mmq_gym.common.workers import run_tasks
 from mmq_gym.evaluation.compare import chosen_reference, evaluate, refuse_near_misses
 from mmq_gym.evaluation.playing import OwnMetrics, check_metrics
-from mmq_gym.evaluation.policies.entrants import entrants_from
+from mmq_gym.evaluation.policies.entrants import entrants_from, labelled
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.evaluation.sweep_files import Sweep, point_file
 from mmq_gym.evaluation.sweep_plans import claim_folder
@@ -70,7 +70,9 @@ def sweep(
     scenarios, notes = _scenarios(scenario, settings, wheres)
     shown = _shown(axes, scenarios)
     hashes = [scenario_hash(each) for each in scenarios]
-    policies = _labelled(policies)
+    points = dict(zip(hashes, scenarios, strict=True))
+    policies = labelled(policies)
+    entrants_from(policies)  # what is no policy is refused before a folder is made
     reference = chosen_reference(reference, list(policies))
     episodes = whole_number("episodes", episodes, 1)
     seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
@@ -89,11 +91,10 @@ def sweep(
             plan = options | {"policies": [*names.items()], "metrics": [*(metrics or ())]}
             plan["swept settings"] = [*axes]
             one_episode = partial(evaluate, episodes=1, **shared)
-            points = dict(zip(hashes, scenarios, strict=True))
             claim_folder(Path(out), plan, policies, points, one_episode, overwrite)
             files = {name: point_file(out, name) for name in hashes}
             done = {name: Results.load(f.parent) for name, f in files.items() if f.exists()}
-        left = {name: s for name, s in zip(hashes, scenarios, strict=True) if name not in done}
+        left = {name: s for name, s in points.items() if name not in done}
         if ray and left:
             bars.show("Sweep", len(done), len(hashes), "tuning the baselines on the cluster")
         tuned = _tune_on_ray(policies, left, ray) if ray else {}
@@ -167,15 +168,6 @@ def _shown(axes: dict[str, list[Any]], scenarios: list[Scenario]) -> dict[str, l
                 "files or functions, give them different names"
             )
     return shown
-
-
-def _labelled(policies: Any) -> dict[str, Any]:
-    """The policies under the labels that `evaluate` gives them."""
-    labels = [entrant.label for entrant in entrants_from(policies)]
-    if isinstance(policies, Mapping):
-        policies = list(policies.values())
-    listed = policies if isinstance(policies, list | tuple) else [policies]
-    return dict(zip(labels, listed, strict=True))
 
 
 def _tune_on_ray(

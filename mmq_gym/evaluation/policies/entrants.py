@@ -102,6 +102,11 @@ class Entrant:
 
 def entrants_from(policies: Any) -> list[Entrant]:
     """Entrants for one policy, a list of them, or a mapping from labels to them."""
+    return [_entrant(label, policy) for label, policy in labelled(policies).items()]
+
+
+def labelled(policies: Any) -> dict[str, Any]:
+    """The same policies as they were given, each under its label."""
     if isinstance(policies, Mapping):
         pairs = [(str(label), policy) for label, policy in policies.items()]
     else:
@@ -115,7 +120,7 @@ def entrants_from(policies: Any) -> list[Entrant]:
             raise InputError(
                 f"two policies are called {label!r}; remove one, or label them in a dict"
             )
-    return [_entrant(label, policy) for label, policy in pairs]
+    return dict(pairs)
 
 
 def _label(policy: Any) -> str:
