@@ -22,11 +22,9 @@ CLASSIC_RULES = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned")
 
 def strongest_rule(scenario: Scenario, direct: bool) -> str:
     """The rule that a policy of this track has to beat."""
-    if scenario.has_traffic:
-        if scenario.sleeps and scenario.energy_weight:
-            return "switch-off-tuned"  # which a direct policy could copy
-        return "greedy-tuned" if direct else "load-aware-tuned"
-    if scenario.objective != "sum-rate":
+    if scenario.has_traffic and scenario.sleeps and scenario.energy_weight:
+        return "switch-off-tuned"  # which a direct policy could copy
+    if scenario.has_traffic or scenario.objective != "sum-rate":
         return "greedy-tuned" if direct else "load-aware-tuned"
     if scenario.floor_weight:
         return "reserve" if direct else "load-aware-tuned"

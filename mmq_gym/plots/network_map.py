@@ -76,14 +76,12 @@ class NetworkMap:
             for _, colour, shape in _BANDS
         ]
         small = max(min(1.0, (100 / scenario.num_ues) ** 0.2), 0.45)
-        self._marks = {
-            name: axes.plot([], [], ls="", zorder=3, **style | {"ms": style["ms"] * small})[0]
-            for name, style in _MARKS.items()
-        }
+        self._marks: dict[str, Line2D] = {}
+        for name, style in _MARKS.items():
+            scaled = style | {"ms": style["ms"] * small}
+            self._marks[name] = axes.plot([], [], ls="", zorder=3, label=name, **scaled)[0]
         self._marks["failed cell"].set_zorder(6)
         self._marks["sleeping cell"].set_zorder(5)
-        for name, mark in self._marks.items():
-            mark.set_label(name)
 
     def show(self, now: Snapshot) -> None:
         scenario, served = self._scenario, now.serving >= 0
