@@ -27,11 +27,18 @@ _VERDICTS: dict[object, str] = {True: "yes", False: "no"}
 
 
 def claims_table(experiments: Experiments) -> Table:
-    figures = (_maps, _sum_rate, _best_quota, _rssi_bias, _sinr_bias, _muw_rates)
+    figures = (
+        _maps(experiments),
+        _sum_rate(experiments),
+        _best_quota(experiments),
+        _bias(experiments, "max-RSSI", bias_db=40, theirs=0.48),
+        _bias(experiments, "max-SINR", bias_db=8, theirs=0.47),
+        _muw_rates(experiments),
+    )
     rows = [
         [f"{number}. {what}", theirs, ours, _VERDICTS.get(holds, str(holds))]
         for number, claims in enumerate(figures, 1)
-        for what, theirs, ours, holds in claims(experiments)
+        for what, theirs, ours, holds in claims
     ]
     title = f"The paper's claims: {experiments.networks:,} networks a point, 95% intervals"
     return Table(title, ["figure and claim", "paper", "here", "holds"], rows)
@@ -91,14 +98,6 @@ def _bias(e: Experiments, rule: str, bias_db: int, theirs: float) -> Iterator[Cl
     least = f"by {min(leads[ues] for ues in won).percent()} or more" if won else "never"
     ours = least + (f", but not at M = {lost}" if lost else "")
     yield "Lower at every bias and every M", "yes", ours, not lost
-
-
-def _rssi_bias(e: Experiments) -> Iterator[Claim]:
-    return _bias(e, "max-RSSI", 40, 0.48)
-
-
-def _sinr_bias(e: Experiments) -> Iterator[Claim]:
-    return _bias(e, "max-SINR", 8, 0.47)
 
 
 def _muw_rates(e: Experiments) -> Iterator[Claim]:

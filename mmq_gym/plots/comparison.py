@@ -25,10 +25,6 @@ _QUANTITIES = {
 }
 
 
-def _series(results: Comparison) -> list[tuple[str, dict[str, Any]]]:
-    return [*policy_looks(results.records).items()]
-
-
 def _bars(estimate: Any) -> Any:
     """The lengths of an interval's arms, as `errorbar` takes them for one point."""
     mean, low, high = estimate
@@ -81,7 +77,7 @@ def trade(results: Comparison, across: str, up: str = "sum_rate_bps") -> Axes:
     shown = {key: results.style(key) for key in (across, up)}
     axes = new_axes(literal(shown[across].label), literal(shown[up].label))
     points = []
-    for label, style in _series(results):
+    for label, style in policy_looks(results.records).items():
         x, y = (np.divide(results.estimate(label, k), shown[k].scale) for k in (across, up))
         axes.errorbar(x[0], y[0], _bars(y), _bars(x), **style | _POINT)
         points.append((x[0], y[0]))
@@ -95,7 +91,7 @@ def trade(results: Comparison, across: str, up: str = "sum_rate_bps") -> Axes:
 def episode_cloud(results: Comparison, across: str, up: str) -> Axes:
     """`trade`, over a faint point for each of the first episodes."""
     axes = trade(results, across, up)
-    for label, style in _series(results):
+    for label, style in policy_looks(results.records).items():
         x, y = (results.samples(label, k)[:_CLOUD] / results.style(k).scale for k in (across, up))
         axes.plot(x, y, **style | _FAINT)
     return axes
@@ -106,7 +102,7 @@ def distribution(results: Comparison, quantity: str) -> Axes:
     curves = {label: results.distribution(label, quantity) for label in results.records}
     across, scale, counted, worst = _QUANTITIES[quantity]
     axes, shown = new_axes(across, f"share of {counted} at or below it"), []
-    for index, (label, style) in enumerate(_series(results)):
+    for index, (label, style) in enumerate(policy_looks(results.records).items()):
         values, shares = curves[label][0] / scale, curves[label][1]
         axes.plot(values, shares, markevery=(0.012 * index, 0.15), ms=5, **style)
         shown += [*values[(shares > 0.005) & (np.append(0, shares[:-1]) < 0.9995)]]
@@ -127,7 +123,7 @@ def rate_distribution(results: Comparison) -> Axes:
 def ranked_loads(results: Comparison) -> Axes:
     axes = new_axes("stations, busiest first: mmW on the left, µW on the right", "mean load, UEs")
     mmw = results.scenario["num_mmw"]
-    for label, style in _series(results):
+    for label, style in policy_looks(results.records).items():
         loads = np.insert(results.records[label].ranked_loads.mean(axis=0), mmw, np.nan)
         axes.plot(loads, ms=4, markevery=max(len(loads) // 40, 1), **style)
     axes.axvline(mmw, color=GREY, linewidth=1)

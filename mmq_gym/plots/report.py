@@ -1,7 +1,7 @@
 """The HTML report: one file, with its pictures inside and no script. And each picture as a file."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jinja2
@@ -23,7 +23,7 @@ _DISTRIBUTIONS = {
     "ue_rate_bps": ("rates", "The distribution of rates"),
 }
 
-Plots = Iterator[tuple[str, str, Any]]  # a name for its files, a title, and the axes or figure
+Plots = Iterable[tuple[str, str, Any]]  # a name for its files, a title, and the axes or figure
 
 
 def report_files(
@@ -41,7 +41,7 @@ def report_files(
     details = {"Scenario": results.scenario, "Versions": results.versions}
     page = {"title": title, "tuned": results.tuned, "details": details}
     tables = [*leading, *results.tables()]
-    plots = iter(sorted(report_plots(results), key=lambda plot: plot[0] != first))
+    plots = sorted(report_plots(results), key=lambda plot: plot[0] != first)
     return _files("report", plots, results=results, tables=tables, **page)
 
 
