@@ -89,7 +89,7 @@ def seed_batches(entrant: Entrant, scenario: Scenario, seed: int, episodes: int)
     """The seeds that the entrant plays together."""
     if as_played(entrant, scenario).plays_in_order:
         return [range(seed, seed + episodes)]
-    return batches(scenario, seed, episodes, **{"most": 5} if entrant.policy is Planner else {})
+    return batches(scenario, seed, episodes, 5 if entrant.policy is Planner else _MOST_NETWORKS)
 
 
 def play(

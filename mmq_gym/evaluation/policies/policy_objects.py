@@ -17,7 +17,7 @@ from mmq_gym.network.state import OWN
 from mmq_gym.scenarios import Scenario
 
 # What says where a policy plays, and not how.
-_TIES = ("scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch")
+_TIES = ("_simulator", "scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch")
 
 
 def made_for(policy: Policy, scenario: Scenario) -> bool:
@@ -142,7 +142,7 @@ def _contents(policy: Policy) -> dict[str, Any]:
     return {
         name: value
         for name, value in vars(policy).items()
-        if name not in (*_TIES, "_simulator") and not isinstance(value, Simulator)
+        if name not in _TIES and not isinstance(value, Simulator)
     }
 
 

@@ -123,12 +123,8 @@ class Tap(gym.Wrapper[Any, Any, Any, Any]):
         self._watcher: Any = None
 
     def expect(self, seed: int, watch: Watch) -> None:
-        self._seeds, self._watch, self._watcher, self._played = (
-            range(seed, seed + 1),
-            watch,
-            None,
-            0,
-        )
+        self._seeds, self._watch = range(seed, seed + 1), watch
+        self._watcher, self._played = None, 0
 
     @property
     def finished(self) -> bool:
