@@ -10,7 +10,7 @@ from mmq_gym.scenarios.energy_settings import POWER_STATES
 from mmq_gym.scenarios.radio_settings import MAST_HEIGHT_M
 from mmq_gym.scenarios.setting_errors import SettingError
 from mmq_gym.scenarios.settings import MAX_LINKS, MAX_STATIONS_PER_BAND, MAX_UES
-from mmq_gym.scenarios.stations import BANDS, path_loss_name
+from mmq_gym.scenarios.stations import BANDS, check_one_per_station, path_loss_name
 
 MAX_FILES_A_FRAME = 10_000_000
 # Beyond this share of the site distance, too little of the area is left for UEs.
@@ -236,13 +236,8 @@ def _check_profile(s: Any) -> None:
 
 def _check_power(s: Any) -> None:
     for band, state in itertools.product(BANDS, POWER_STATES):
-        name, count = f"{band}_{state}", getattr(s, f"num_{band}")
-        if isinstance(watts := getattr(s, name), tuple) and len(watts) != count:
-            raise SettingError(
-                f"{name} lists {len(watts)} values for {count} stations; give one value, or one "
-                "per station",
-                name,
-            )
+        name = f"{band}_{state}"
+        check_one_per_station(name, getattr(s, name), getattr(s, f"num_{band}"))
     for lower, higher in itertools.pairwise(POWER_STATES if s.sleeps else POWER_STATES[1:]):
         reversed_order = s.power_w(lower) > s.power_w(higher)
         if reversed_order.any():

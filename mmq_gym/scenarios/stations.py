@@ -169,13 +169,17 @@ def _from_settings(s: Settings, band: str, column: str, count: int) -> Floats:
     return _spread(f"{band}_{column}", value, count)
 
 
-def _spread(name: str, value: Any, count: int) -> Floats:
+def check_one_per_station(name: str, value: Any, count: int) -> None:
     if isinstance(value, tuple) and len(value) != count:
         raise SettingError(
             f"{name} lists {len(value)} values for {count} stations; give one value, or one "
             "per station",
             name,
         )
+
+
+def _spread(name: str, value: Any, count: int) -> Floats:
+    check_one_per_station(name, value, count)
     return np.broadcast_to(np.asarray(value, dtype=float), count).copy()
 
 
