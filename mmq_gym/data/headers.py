@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mmq_gym.common.errors import InputError, warn
-from mmq_gym.data.column_titles import SPELLINGS, field_of, has_coordinates, is_misspelt, plain
+from mmq_gym.data.column_titles import (
+    COORDINATES,
+    SPELLINGS,
+    field_of,
+    has_coordinates,
+    is_misspelt,
+    plain,
+)
 from mmq_gym.data.formats.sumo import is_sumo_header
 from mmq_gym.data.named_columns import HOW_TO_NAME, Naming, matching
 from mmq_gym.data.point_notations import point_in
@@ -84,9 +91,7 @@ def check_above(label: object, rows: Rows, header: Header, naming: Naming) -> No
     above = rows[: max(header.rows - header.in_file, 0)]
     titles = naming.position_titles
     axes = [matching(title, header.names)[0] for title in titles] or [
-        index
-        for index, name in enumerate(header.names)
-        if any(plain(name) in SPELLINGS[axis] for axis in ("x_m", "y_m", "latitude", "longitude"))
+        index for index, name in enumerate(header.names) if field_of(name, COORDINATES)
     ]
     for row, cells in enumerate(above, 1):
         if naming.position_indices():

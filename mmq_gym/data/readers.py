@@ -235,9 +235,10 @@ def read_tracks(
 
     asked_for = origin
     values, origin, _ = read_rows(parser, details, origin, None)
-    values = _samples(take(values, np.argsort(values["track"], kind="stable")), clock, [*index_of])
+    names = list(index_of)
+    values = _samples(take(values, np.argsort(values["track"], kind="stable")), clock, names)
     table.report_bad_rows()
-    track, position_m, names = values["track"], values["position"], list(index_of)
+    track, position_m = values["track"], values["position"]
     if table.guessed_encoding and (odd := [name for name in names if not name.isascii()]):
         warn(
             f"{table.path} is not UTF-8, so names such as {odd[0]!r:.60} are read as Windows-1252; "

@@ -39,11 +39,11 @@ def checked_profile(
     scale: str | None = None,
 ) -> Profile:
     """The rows of a file, of named columns, or of a plain list of [seconds, factor]."""
-    if isinstance(source, Profile) and (columns, time_unit, scale) == (None, None, None):
-        return source
-    is_read = isinstance(source, Profile)
-    if is_read and (columns or time_unit or (scale == "as-is" and source.is_scaled)):
-        raise InputError("it has been read already; to read it otherwise, give it again too")
+    if isinstance(source, Profile):
+        if (columns, time_unit, scale) == (None, None, None):
+            return source
+        if columns or time_unit or (scale == "as-is" and source.is_scaled):
+            raise InputError("it has been read already; to read it otherwise, give it again too")
     names = getattr(getattr(source, "dtype", None), "names", None)
     has_titles = isinstance(source, str | PathLike | Mapping) or hasattr(source, "columns") or names
     if has_titles or columns is not None or time_unit is not None:

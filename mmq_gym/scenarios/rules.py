@@ -55,10 +55,8 @@ def check_models(s: Any) -> None:
 
 def _warn_of_carriers(s: Any) -> None:
     cells = s.stations
-    models = [path_loss_name(s, "mmw" if is_mmw else "muw") for is_mmw in (True, False)]
-    used = np.where(cells.is_mmw, *(model in MAST_HEIGHT_M for model in models)) | bool(
-        s.indoor_share
-    )
+    in_mmw, in_muw = (path_loss_name(s, band) in MAST_HEIGHT_M for band in BANDS)
+    used = np.where(cells.is_mmw, in_mmw, in_muw) | bool(s.indoor_share)
     too_wide = used & (cells.bandwidth_hz >= cells.carrier_hz)
     if too_wide.any():
         n = too_wide.argmax()

@@ -31,12 +31,9 @@ def _differs(value: Any, default: Any) -> bool:
     return type(value) is not type(default) or value != default
 
 
-def _models(s: Any) -> dict[str, str]:
-    return {band: path_loss_name(s, band) for band in BANDS if getattr(s, f"num_{band}")}
-
-
 def _radio(s: Any) -> Iterator[Switch]:
-    models, antennas = _models(s), set(s.stations.antenna)
+    models = {band: path_loss_name(s, band) for band in BANDS if getattr(s, f"num_{band}")}
+    antennas = set(s.stations.antenna)
     urban, grid = MAST_HEIGHT_M.keys() & set(models.values()), s.hex_rings is not None
     by_slot, shadowed = models.get("mmw") in ("log-distance", "own"), s.map is None
     drawn = s.users is None and s.tracks is None
