@@ -122,7 +122,8 @@ class Parser(Generic[_Source]):
         """As `numbers`, with NaN for a cell that is empty, says so or is not `wanted`."""
         cells = batch.cells[field]
         given = np.array([plain(cell) not in _NO_VALUE or "#" in cell for cell in cells])
-        given &= True if wanted is None else wanted
+        if wanted is not None:
+            given &= wanted
         filled = [c.strip().rstrip("°") for c, keep in zip(cells, given, strict=True) if keep]
         part = Batch(batch.rows[given], {field: filled}, batch.bad[given])
         values = np.full(len(cells), np.nan)
@@ -133,8 +134,9 @@ class Parser(Generic[_Source]):
     def users(self, batch: Batch) -> list[str]:
         """The user column. Two spellings of what may be one name are refused."""
         names = self._labels(batch, "user", _tidy, "which is blank; fill it in")
-        good = dict.fromkeys(compress(names, ~batch.bad))
-        for name in () if self.table.form in ("gpx", "sumo") else good:
+        if self.table.form in ("gpx", "sumo"):
+            return names
+        for name in dict.fromkeys(compress(names, ~batch.bad)):
             first = self._user_spellings.setdefault(_folded(name), name)
             if first != name:
                 cause = f"but an earlier row has {first!r}; spell them alike, or further apart"

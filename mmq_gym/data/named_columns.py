@@ -39,11 +39,13 @@ class Naming:
             )
         if not isinstance(columns, Mapping):
             naming = Naming(order=tuple(columns))
-            if not ({*needed} <= {*columns} if needed else naming.position_indices()):
+            if not set(needed) <= set(columns):
+                rule = f"no {needed[0]}; give one of them that name"
+            elif not needed and not naming.position_indices():
                 rule = "no position; name two of them x_m and y_m, or latitude and longitude"
-                rule = f"no {needed[0]}; give one of them that name" if needed else rule
-                raise InputError(f"columns is {columns!r:.80}, with {rule}")
-            return naming
+            else:
+                return naming
+            raise InputError(f"columns is {columns!r:.80}, with {rule}")
         titles, keys = {}, {}
         for key, title in columns.items():
             if (name := field_of(key, fields)) is None:

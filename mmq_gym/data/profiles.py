@@ -130,12 +130,14 @@ def _columns(header: Sequence[str], naming: Naming, where: str) -> dict[str, int
         times = times or [i for i in free if i not in factors or "factor" in found][:1]
         factors = [i for i in free if i not in times or "time_s" in found]
     for name, choices in (("time_s", times), ("factor", factors)):
-        if name not in found and len(choices) != 1:
+        if name in found:
+            continue
+        if len(choices) != 1:
             raise InputError(
                 f"{where}: it is not clear which of {len(header)} columns hold the time and the "
                 f"factor, in {excerpt(', '.join(header))}; {_NAME_THEM}"
             )
-        found[name] = found.get(name, *choices[:1])
+        found[name] = choices[0]
     if "db" in words(title := header[found["factor"]]):
         raise InputError(f"{where}: the unit of {excerpt(title)} is not read; give plain factors")
     return found

@@ -63,7 +63,7 @@ class RowSource:
         """Note that `count` rows are left out for one kind of fault."""
         self._faults[kind] += count
         self._examples.setdefault(kind, example)
-        if _HOPELESS_ROWS < self.left_out >= self.rows_seen:
+        if self.left_out > _HOPELESS_ROWS and self.left_out >= self.rows_seen:
             self.refuse_if_mostly_bad()
 
     def reject(

@@ -29,7 +29,8 @@ HEADER_SEARCH_LINES = 100
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
 _WHOLE = re.compile(r"\s*[-+−]?\d+([.,]0*)?°?\s*")
-_PAIRS = (("x_m", "y_m"), ("latitude", "longitude"))
+_METRES = ("x_m", "y_m")
+_DEGREES = ("latitude", "longitude")
 
 
 class Table(RowSource):
@@ -85,7 +86,9 @@ class Table(RowSource):
                 )
             batch.cells.update(self._position_cells(batch, records))
             yield batch
-        for cell in records[-1] if self.form in ("text", "workbook") else ():
+        if self.form not in ("text", "workbook"):
+            return
+        for cell in records[-1]:
             if plain(cell) in _TOTALS:
                 raise self.error(
                     batch.rows[-1], f"{cell.strip()!r} marks a summary row; delete it, or rename it"
@@ -94,7 +97,7 @@ class Table(RowSource):
     def _find_position(
         self, records: list[list[str]], grid: Grid, epsg: int | None
     ) -> tuple[tuple[str, str], int | None]:
-        pairs = [pair for pair in _PAIRS if set(pair) <= self.titles.keys()]
+        pairs = [pair for pair in (_METRES, _DEGREES) if set(pair) <= self.titles.keys()]
         if len(pairs) > 1:
             raise InputError(
                 f"{self.where}: there are columns both for x and y and for latitude and "
@@ -104,15 +107,16 @@ class Table(RowSource):
         if not pairs:
             self._point = field, index, declared = self._find_point(records)
             self.titles |= dict.fromkeys(COORDINATES, self.header[index].strip())
-            pairs = [_PAIRS[field == "lat_lon" or (declared or epsg or 4326) == 4326]]
+            in_degrees = field == "lat_lon" or (declared or epsg or 4326) == 4326
+            pairs = [_DEGREES if in_degrees else _METRES]
         elif self.form == "json" and epsg and not declared and "longitude" in self.header:
             # GeoJSON should be in degrees, but some is projected and does not say so.
             column = self._columns["longitude"]
             if any(len(cells[column].partition(".")[0].lstrip("-")) > 3 for cells in records):
                 for new, old in (("x_m", "longitude"), ("y_m", "latitude")):
                     self._columns[new], self.titles[new] = self._columns[old], new
-                pairs = [_PAIRS[0]]
-        return pairs[0], (declared or epsg) if pairs[0] == _PAIRS[0] else None
+                pairs = [_METRES]
+        return pairs[0], (declared or epsg) if pairs[0] == _METRES else None
 
     def _find_point(self, records: list[list[str]]) -> tuple[str, int, int | None]:
         if "lat_lon" in self._columns:
@@ -148,7 +152,7 @@ class Table(RowSource):
             if not {"latitude_minutes", "longitude_minutes"} <= cells.keys():
                 return {}
             joined = {}
-            for axis in _PAIRS[1]:
+            for axis in _DEGREES:
                 names = [name for name in (axis, *ANGLE_PARTS) if name.startswith(axis)]
                 if "deg" in plain(self.meanings.get(axis, "") + self.titles.get(axis, "")):
                     parts = zip(*(cells[name] for name in names if name in cells), strict=True)

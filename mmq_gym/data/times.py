@@ -123,7 +123,8 @@ class Clock:
             return cells
         if not self.kind and self.unit in ("h", "min"):
             self._short_unit, self.unit = self.unit, None
-        if (unit := self._short_unit or ("date" in batch.cells and "h")) in (None, False):
+        unit = self._short_unit or ("h" if "date" in batch.cells else None)
+        if unit is None:
             if len(short) < len(cells) / 2:
                 return cells
             cause = f"not a time that tells hours from minutes; give 'h' or 'min' as {self._how}"

@@ -48,7 +48,8 @@ def scenario_files(
     in a copy `to_edit`, those with no effect, since loading it would warn of each.
     """
     skipped = (*FILE_SETTINGS, *function_names(scenario))
-    skipped += tuple(idle_settings(scenario)) if to_edit else ()
+    if to_edit:
+        skipped += tuple(idle_settings(scenario))
     given = {name: value for name, value in scenario.given().items() if name not in skipped}
     files: dict[str, str | bytes] = {}
     for setting, text in _tables(scenario.layout).items():

@@ -66,9 +66,8 @@ class Layout:
     def _content(self) -> list[object]:
         tracks = self.tracks
         parts: list[Any] = [self.station_position_m, self.user_position_m, self.site_of_station]
-        parts += (
-            [tracks.starts, tracks.time_s, tracks.positions_m, tracks.gap_after] if tracks else []
-        )
+        if tracks:
+            parts += [tracks.starts, tracks.time_s, tracks.positions_m, tracks.gap_after]
         parts += self.station_columns.values()
         content = [None if part is None else part.tobytes() for part in parts]
         return [self.num_mmw, *self.station_columns, *content]

@@ -264,7 +264,9 @@ def _warn_of_blinking(s: Any) -> None:
 
 
 def _check_outages(s: Any) -> None:
-    frame_starts_s = np.arange(s.episode_frames if s.cell_outages else 0) * s.frame_s + 1e-9
+    if not s.cell_outages:
+        return
+    frame_starts_s = np.arange(s.episode_frames) * s.frame_s + 1e-9
     for station, start_s, end_s in s.cell_outages:
         if station >= s.num_stations:
             raise SettingError(

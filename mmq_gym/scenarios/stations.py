@@ -94,13 +94,16 @@ def _placed(
     if radio_map is not None:
         sites, xyz_m = np.flatnonzero(np.array(radio_map.band) == band), radio_map.station_xyz_m
         columns: dict[str, Array] = {"position_m": xyz_m[:, :2], "height_m": xyz_m[:, 2]}
-        columns |= {} if radio_map.carrier_hz is None else {"carrier_hz": radio_map.carrier_hz}
+        if radio_map.carrier_hz is not None:
+            columns["carrier_hz"] = radio_map.carrier_hz
         return {name: column[sites] for name, column in columns.items()} | {"map_site": sites}
     if layout.station_position_m is not None:
         rows = slice(layout.num_mmw) if band == "mmw" else slice(layout.num_mmw, None)
         columns = {"position_m": layout.station_position_m, **layout.station_columns}
-        columns |= {} if layout.site_of_station is None else {"site": layout.site_of_station}
-        columns |= {} if layout.is_lte is None else {"is_lte": layout.is_lte}
+        if layout.site_of_station is not None:
+            columns["site"] = layout.site_of_station
+        if layout.is_lte is not None:
+            columns["is_lte"] = layout.is_lte
         return {name: column[rows] for name, column in columns.items()}
     if s.hex_rings is not None and s.hex_band == band:
         return {
@@ -137,7 +140,8 @@ def _band_cells(
         table = np.array(carriers)[np.arange(count) % each // sectors]
         cells["carrier_hz"], cells["bandwidth_hz"] = table.T
     clashes = {"azimuth_deg": "sectors"} if sectors > 1 else {}
-    clashes |= {"carrier_hz": "carriers", "bandwidth_hz": "carriers"} if carriers else {}
+    if carriers:
+        clashes |= {"carrier_hz": "carriers", "bandwidth_hz": "carriers"}
     if count and clashes.keys() & given.keys():
         column = min(clashes.keys() & given.keys())
         name = f"{band}_{clashes[column]}"

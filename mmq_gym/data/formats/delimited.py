@@ -41,8 +41,10 @@ def open_delimited(
             rows, starts = _split(head, delimiter, join)
             if header := finder(rows, naming):
                 check_above(path, rows, header, naming)
+                names = header.names
                 # numpy.savetxt writes its header as "# x y".
-                names = header.names[delimiter == " " and header.names[0] == "#" :]
+                if delimiter == " " and names[0] == "#":
+                    names = names[1:]
                 below = chain(head[starts[header.rows] :], lines)
                 records = _records(path, below, delimiter, header.rows + 1, width_of(names))
                 return Grid(names, records, "text", max(header.rows, 1), delimiter=delimiter)
