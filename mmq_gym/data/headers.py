@@ -82,7 +82,10 @@ def point_header(rows: Rows, naming: Naming) -> Header | None:
                 for above, row in enumerate(rows[:index])
                 if len(row) > column and row[column].strip() and not any(map(NUMBER.fullmatch, row))
             ]
-            return Header(rows[-max(ranks)[2]], 1 - max(ranks)[2]) if ranks else None
+            if not ranks:
+                return None
+            best = -max(ranks)[2]
+            return Header(rows[best], best + 1)
     return None
 
 

@@ -70,7 +70,8 @@ def scenario_files(
 
 def _map_bytes(radio_map: RadioMap) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        radio_map.save(path := Path(folder, "map.npz"))
+        path = Path(folder, "map.npz")
+        radio_map.save(path)
         return path.read_bytes()
 
 

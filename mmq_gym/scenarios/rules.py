@@ -45,8 +45,11 @@ def check_sizes(s: Any) -> None:
 
 def check_models(s: Any) -> None:
     _warn_of_carriers(s)
-    for check in (_check_stations, _check_places, _check_dynamics, _check_traffic, _check_outages):
-        check(s)
+    _check_stations(s)
+    _check_places(s)
+    _check_dynamics(s)
+    _check_traffic(s)
+    _check_outages(s)
     _check_second_links(s)
     _check_profile(s)
     _check_power(s)

@@ -116,11 +116,9 @@ def _band_cells(
     s: Settings, band: str, layout: Layout, radio_map: RadioMap | None
 ) -> dict[str, Array]:
     """Each row of the source becomes a cell for every sector and carrier."""
-    count, each, sectors = (
-        getattr(s, f"num_{band}"),
-        _cells_a_row(s, band),
-        getattr(s, f"{band}_sectors"),
-    )
+    count = getattr(s, f"num_{band}")
+    each = _cells_a_row(s, band)
+    sectors = getattr(s, f"{band}_sectors")
     if count % each:
         raise SettingError(
             f"num_{band} is {count}, but it counts cells, and each site has {each}; make it a "

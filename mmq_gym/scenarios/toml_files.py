@@ -82,7 +82,8 @@ def _written(value: Any) -> str:
     if isinstance(value, tuple | list):  # tomlkit's own arrays take long and much memory
         return f"[{', '.join(map(_written, value))}]"
     if isinstance(value, dict):
-        (table := tomlkit.inline_table()).update(value)
+        table = tomlkit.inline_table()
+        table.update(value)
         return table.as_string()
     return str(tomlkit.item(value.as_posix() if isinstance(value, Path) else value).as_string())
 

@@ -117,7 +117,8 @@ def _checked_copy(path: Path, file: IO[bytes]) -> IO[bytes]:
 
     It also gives a cell such as #REF! as empty. In the copy, that is the text which it shows.
     """
-    with zipfile.ZipFile(file) as archive, zipfile.ZipFile(copy := io.BytesIO(), "w") as out:
+    copy = io.BytesIO()
+    with zipfile.ZipFile(file) as archive, zipfile.ZipFile(copy, "w") as out:
         names = [*dict.fromkeys(archive.namelist())]
         if _MARKS.isdisjoint(names):
             endings = (end for end in ZIPPED if any(name.lower().endswith(end) for name in names))
@@ -126,7 +127,8 @@ def _checked_copy(path: Path, file: IO[bytes]) -> IO[bytes]:
         strings = [name for name in names if name.lower().endswith("sharedstrings.xml")]
         lengths = [len(text) for name in strings for text in archive.read(name).split(b"</si>")]
         for name in names:
-            _check_xlsx(path, part := archive.read(name), lengths)
+            part = archive.read(name)
+            _check_xlsx(path, part, lengths)
             _check_ods(path, part)
             out.writestr(name, _XLSX_ERROR.sub(rb'\1t="str"', part).replace(_ODS_ERROR, b""))
     return copy
