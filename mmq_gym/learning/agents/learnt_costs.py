@@ -85,11 +85,9 @@ def choose_candidates(
     actions: Ints,
 ) -> None:
     """`weights` and `memory` have a leading row for each network, and `work` for each thread."""
-    rows, costs, cells = (
-        as_field(work[0][thread]),
-        as_field(work[1][thread]),
-        as_field(work[2][thread]),
-    )
+    rows = as_field(work[0][thread])
+    costs = as_field(work[1][thread])
+    cells = as_field(work[2][thread])
     while True:
         index = claim(thread, queue)
         if index < 0:
@@ -185,10 +183,8 @@ def _blame_cells(
             cells[NEW_BLAME, station_at(table, place, m)] += rows[HARM_HEARD, m]
     weight = 1.0 if stations[CELL_IS_NEW, 0] > 0 else 1 / (1 + options[BLAME_MEMORY])
     for block in blocks(0, cells.shape[1]):
-        blame = means[BLAME, block]
-        means[BLAME, block] = blame + weight * (
-            minimum(cells[NEW_BLAME, block], _MOST_BLAME) - blame
-        )
+        blame = minimum(cells[NEW_BLAME, block], _MOST_BLAME)
+        means[BLAME, block] += weight * (blame - means[BLAME, block])
 
 
 @inlined

@@ -132,10 +132,8 @@ def set_biases(
         _set_biases(facts, stations, kept, cells, rows)
         _wake_gently(facts, stations, table, kept, links, cells)
         for n in range(facts.stations):
-            quota = min(
-                max(facts.first_quota + rows[_QUOTA, n] / (8 if facts.has_traffic else 2), -1.0),
-                1.0,
-            )
+            shift = rows[_QUOTA, n] / (8 if facts.has_traffic else 2)
+            quota = min(max(facts.first_quota + shift, -1.0), 1.0)
             actions[index, n] = -1.0 if kept[_IS_OFF, n] else quota
             actions[index, facts.stations + n] = cells[_BIAS_DB, n] / facts.limit_db
 
@@ -215,10 +213,8 @@ def _describe(
     for block in blocks(0, cells.shape[1]):
         load = where(block < facts.stations, kept[_MEAN_LOAD, block], 0.0)
         total, usual = total + load, usual + _follow(kept, _USUAL_LOAD, block, load, _SLOW_LOAD)
-    level, usual_level = (
-        log2(all_lanes(lane_sum(total) + 1e-6)),
-        log2(all_lanes(lane_sum(usual) + 1e-6)),
-    )
+    level = log2(all_lanes(lane_sum(total) + 1e-6))
+    usual_level = log2(all_lanes(lane_sum(usual) + 1e-6))
     for block in blocks(0, cells.shape[1]):
         worth, saving = cells[_WORTH, block], _saving(facts, stations, block)
         mean = _follow(kept, _MEAN_WORTH, block, worth, _QUICK_WORTH * options[_WORTH_MEMORY])

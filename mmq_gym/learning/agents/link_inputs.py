@@ -106,16 +106,15 @@ def describe(
     """Write the inputs for each UE's link in one place, and update those links' means."""
     half = len(links) // 2
     for ues in blocks(0, table.shape[1]):
-        n, rate = (
-            station_at(table, place, ues),
-            link(table, LINK_RATE, place, ues),
-        )
+        n = station_at(table, place, ues)
+        rate = link(table, LINK_RATE, place, ues)
         recent, usual = links[n, ues], links[n + half, ues]
         recent = where(recent > _UNSEEN, recent + _RECENT * (rate - recent), rate)
         usual = where(usual > _UNSEEN, usual + _USUAL * (rate - usual), rate)
         rows[_RECENT_RATE, ues], rows[_USUAL_RATE, ues] = recent, usual
         is_mmw, moves = link(table, IS_MMW, place, ues), 1 - link(table, IS_SERVING, place, ues)
         airtime, has_data = airtime_of(table, options, place, ues), to_f32(table[BACKLOG, ues] > -1)
+        load = cells[_PLAIN_LOAD, n]
         inputs = (
             # The link.
             all_lanes(1.0),
@@ -130,11 +129,8 @@ def describe(
             6 * taken(airtime) - 1,
             # Its cell.
             3 * stations[MEAN_UTILISATION, n] - 1.5,
-            2 * minimum(cells[_PLAIN_LOAD, n], 2) - 1,
-            4
-            * clip(
-                means[_MEAN_LOAD, n] - cells[_PLAIN_LOAD, n], -0.5, 0.5
-            ),  # the usual load's lead
+            2 * minimum(load, 2) - 1,
+            4 * clip(means[_MEAN_LOAD, n] - load, -0.5, 0.5),  # the usual load's lead
             above(stations[CELL_BACKLOG, n], -0.3),
             log2(means[BLAME, n] + 0.25) * 0.5 - 0.25,  # its blame
             # Its UE.

@@ -49,10 +49,8 @@ def rule_db(rows: Floats, rule: Floats) -> Floats:
     alpha, mmw_bias_db, interference_weight, queue_weight = rule
     room = 1 - np.minimum(2 * _column(rows, "mean_load"), MOST_LOAD)
     price = room**-alpha + interference_weight * _linear(rows, "interference_caused")
-    waiting, share = (
-        _column(rows, "waiting_ues"),
-        1 / _column(rows, "fair_share").clip(min=1e-9) - 1,
-    )
+    waiting = _column(rows, "waiting_ues")
+    share = 1 / _column(rows, "fair_share").clip(min=1e-9) - 1
     price *= 1 + queue_weight * share * waiting / np.maximum(1 - waiting, 1e-6)
     fixed_db = DB_PER_LEVEL * _column(rows, "bandwidth") + mmw_bias_db * _column(rows, "is_mmw")
     return _FREE_DB + fixed_db - 10 * np.log10(price)

@@ -45,10 +45,8 @@ def search(
     # The scenario itself gets half of the tasks, or all if there is no other.
     others = mixed(scenario, settings)
     worlds = [world for other in others for world in (scenario, other)] or [scenario]
-    stop, tasks_each = (
-        min(steps + settings.checkpoint_steps, settings.steps),
-        settings.num_envs // GROUP,
-    )
+    stop = min(steps + settings.checkpoint_steps, settings.steps)
+    tasks_each = settings.num_envs // GROUP
     shapes = weight_shapes(settings.direct)
     reach = np.repeat([_REACH[name] for name in shapes], [*map(math.prod, shapes.values())])
     while steps < stop:

@@ -105,10 +105,8 @@ def _start(scenario: Scenario) -> dict[str, Floats]:
         rows = observations.reshape(simulator.size, scenario.num_stations, -1)
         seen.append(signals(rows, rule_db(rows, rule)).reshape(-1, GAINS))
         observations = simulator.step(actions_for(plain, rows, np.zeros(GAINS)))
-    centre, spread = (
-        np.mean(seen, axis=(0, 1)),
-        np.maximum(np.std(seen, axis=(0, 1)), _LEAST_SPREAD),
-    )
+    centre = np.mean(seen, axis=(0, 1))
+    spread = np.maximum(np.std(seen, axis=(0, 1)), _LEAST_SPREAD)
     centre[-1] = 0  # the constant stays one
     return {
         "rule": rule,

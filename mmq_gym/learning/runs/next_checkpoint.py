@@ -49,12 +49,8 @@ def advance(
     stage, steps, arrays, weights, losses = stretch
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"training diverged by step {steps:,}; lower the learning rate")
-    figures = _validate(
-        SavedAgent(weights, settings.direct, scenario.preference, None, {}),
-        scenario,
-        settings,
-        threads,
-    )
+    agent = SavedAgent(weights, settings.direct, scenario.preference, None, {})
+    figures = _validate(agent, scenario, settings, threads)
     if before.curve and figures["reward"] <= before.best["reward"]:
         weights = part(before.arrays, "best/")
     seconds = time.perf_counter() - started + (before.curve[-1]["seconds"] if before.curve else 0)

@@ -80,15 +80,13 @@ def build_model(
     if scenario.is_still and scenario.free_handovers:
         scenario = scenario.replace(episode_frames=min(scenario.episode_frames, _STILL_FRAMES))
     envs = AssociationVecEnv(settings.num_envs, scenario, direct=settings.direct, threads=threads)
+    design = settings.model_dump(include={"network", "width", "depth", "noise", "feedback"})
     common: dict[str, Any] = {
         "env": RelativeRewards(envs, seed),
         "learning_rate": learning_rate,
         "gamma": settings.gamma,
         "batch_size": settings.batch_size,
-        "policy_kwargs": settings.model_dump(
-            include={"network", "width", "depth", "noise", "feedback"}
-        )
-        | {"priced": settings.start == "mmq-priced"},
+        "policy_kwargs": design | {"priced": settings.start == "mmq-priced"},
         "device": "cpu",
     }
     model: PPO | SAC
