@@ -1,4 +1,4 @@
-"""The networks, in torch. inference.py restates the actors' forward pass in NumPy."""
+"""The networks, in torch. agents/station_actor.py restates the actors' forward pass in NumPy."""
 
 import copy
 from collections.abc import Sequence
