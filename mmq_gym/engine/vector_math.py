@@ -90,7 +90,7 @@ def lg(x: Lanes) -> Lanes:
 @inlined
 def exp2(x: Lanes) -> Lanes:
     """2**x, with x held within ±100 so that products stay normal numbers."""
-    x = minimum(maximum(x, -100), 100)
+    x = clip(x, -100, 100)
     whole = to_i32(x + 127.5) - 127
     return polynomial(_EXP, x - to_f32(whole)) * from_bits((whole + 127) << 23)
 

@@ -17,6 +17,7 @@ from mmq_gym.engine.lanes import (
     where,
 )
 from mmq_gym.engine.vector_math import clip, log2
+from mmq_gym.network.decision.ranking import band_stations
 from mmq_gym.network.state import Network, stage
 
 TOP = 6
@@ -91,7 +92,7 @@ def describe_stations(net: Network) -> None:
         for cells in blocks(0, stations):
             features[feature, cells] = 0.0
     for band in range(2):
-        start, stop = (net.config.num_mmw, stations) if band else (0, net.config.num_mmw)
+        start, stop = band_stations(net, band)
         _find_candidates(net, band, start, stop)
         _rank_candidates(net, band, start, stop)
     _count_users(net)

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.engine.compiled import kernel, routine
-from mmq_gym.envs.shared.views import INPUT_LIMIT
+from mmq_gym.envs.shared.views import INPUT_LIMIT, limited
 from mmq_gym.envs.simulator import station_features
 from mmq_gym.scenarios import Scenario
 
@@ -143,18 +143,11 @@ def _describe(rows: Floats, sources: Ints, usual: Floats, gains: Floats, inputs:
         for n in range(len(own)):
             num_mmw += own[n, 0] > 0
             for column in range(len(usual)):
-                seen[n, column] = _limited(
-                    (own[n, sources[column]] - usual[column]) * gains[column]
-                )
+                seen[n, column] = limited((own[n, sources[column]] - usual[column]) * gains[column])
         for start, stop in ((0, num_mmw), (num_mmw, len(own))):
             for column in range(len(usual), len(gains)):
                 _lead(own[start:stop], sources[column], gains[column], seen[start:stop], column)
             _mark_best(own[start:stop], sources[len(gains)], seen[start:stop], len(gains))
-
-
-@routine
-def _limited(value: Any) -> Any:
-    return min(max(value, np.float32(-INPUT_LIMIT)), np.float32(INPUT_LIMIT))
 
 
 @routine
@@ -164,7 +157,7 @@ def _lead(band: Floats, source: int, gain: float, seen: Floats, column: int) -> 
         total += band[n, source]
     mean = total / np.float32(max(len(band), 1))
     for n in range(len(band)):
-        seen[n, column] = _limited((band[n, source] - mean) * gain)
+        seen[n, column] = limited((band[n, source] - mean) * gain)
 
 
 @routine

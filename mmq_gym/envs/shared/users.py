@@ -21,7 +21,7 @@ from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.envs.actions import direct_actions
 from mmq_gym.envs.observations.columns import COLUMNS
 from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES
-from mmq_gym.envs.shared.views import INPUT_LIMIT
+from mmq_gym.envs.shared.views import INPUT_LIMIT, limited
 from mmq_gym.scenarios import Scenario
 
 CHOICES = ("own", "first", "second", "third")
@@ -184,7 +184,7 @@ def _describe(
                 station = stations[index, max(cells[index, m, place], 0)]
                 at = _put(own[place], _OWN, _OF_LINK, seen, at)
                 at = _put(station, _OWN + _OF_LINK, _OF_STATION, seen, at)
-                seen[at] = _limited((own[place, _RATE] - own[0, _RATE]) / _DOUBLING)
+                seen[at] = limited((own[place, _RATE] - own[0, _RATE]) / _DOUBLING)
                 at += 1
 
 
@@ -202,16 +202,11 @@ def _find_fastest(links: Floats, cells: Ints, chosen: Ints) -> None:
 
 
 @routine
-def _limited(value: float) -> float:
-    return min(max(value, -INPUT_LIMIT), INPUT_LIMIT)
-
-
-@routine
 def _put(row: Floats, first: int, count: int, seen: Floats, at: int) -> int:
     """Scale `count` inputs from number `first` on into `seen` from `at` on, and return the end."""
     for step in range(count):
         number = first + step
-        seen[at + step] = _limited((row[_SOURCES[number]] - _USUAL[number]) / _SPREADS[number])
+        seen[at + step] = limited((row[_SOURCES[number]] - _USUAL[number]) / _SPREADS[number])
     return at + count
 
 

@@ -2,11 +2,19 @@
 
 from typing import Any, Protocol
 
+import numpy as np
+
 from mmq_gym.common.arrays import Array
+from mmq_gym.engine.compiled import routine
 from mmq_gym.scenarios import Scenario
 
 # Every scaled input lies within ± this.
 INPUT_LIMIT = 4.0
+
+
+@routine
+def limited(value: Any) -> Any:
+    return min(max(value, np.float32(-INPUT_LIMIT)), np.float32(INPUT_LIMIT))
 
 
 class View(Protocol):

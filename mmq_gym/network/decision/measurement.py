@@ -14,7 +14,7 @@ from mmq_gym.engine.lanes import (
 )
 from mmq_gym.engine.vector_math import LOG2_PER_DB, exp2, log2
 from mmq_gym.network.radio.geometry import changed_ues
-from mmq_gym.network.radio.link_rates import SHANNON, efficiency, shannon
+from mmq_gym.network.radio.link_rates import SHANNON, efficiency, mean_efficiency, shannon
 from mmq_gym.network.radio.reception import add_interference, mean_over_states
 from mmq_gym.network.service.second_links import LOS_SHARE
 from mmq_gym.network.state import (
@@ -139,9 +139,7 @@ def estimate_mmw_links(net: Network) -> None:
                 fade = where(net.seen_blocked[n, ues], config.blockage_gain, 1.0)
             los, nlos = net.seen_los_sinr[n, ues], net.seen_nlos_sinr[n, ues]
             rate, gain = config.link_rate, fade * net.relief[n, ues] if config.has_traffic else fade
-            net.efficiency[n, ues] = mean_over_states(
-                share, efficiency(rate, los * gain), efficiency(rate, nlos * gain)
-            )
+            net.efficiency[n, ues] = mean_efficiency(rate, share, los * gain, nlos * gain)
             if config.preference == RSSI:
                 los, nlos = net.seen_los_snr[n, ues], net.seen_nlos_snr[n, ues]
             _rank(net, n, ues, mean_over_states(share, los, nlos) * fade)

@@ -8,6 +8,7 @@ from mmq_gym.engine.indexing import as_field
 from mmq_gym.engine.lane_types import LANES
 from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, minimum, where
 from mmq_gym.engine.vector_math import log2_1p
+from mmq_gym.network.radio.reception import mean_over_states
 
 # In the order of the names in the setting `link_rate`.
 SHANNON, ATTENUATED, CQI = range(3)
@@ -67,6 +68,13 @@ def efficiency(link_rate: int, sinr: Lanes) -> Lanes:
     if link_rate == ATTENUATED:
         return attenuated_shannon(sinr)
     return cqi_table(sinr)
+
+
+@inlined
+def mean_efficiency(link_rate: int, los_share: Lanes, los_sinr: Lanes, nlos_sinr: Lanes) -> Lanes:
+    """bit/s/Hz on a link that is in line of sight for this share of the time."""
+    in_los, in_nlos = efficiency(link_rate, los_sinr), efficiency(link_rate, nlos_sinr)
+    return mean_over_states(los_share, in_los, in_nlos)
 
 
 def efficiencies(link_rate: int, sinr: Floats) -> Floats:

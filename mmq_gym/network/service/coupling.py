@@ -8,8 +8,7 @@ counted as interfering.
 
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, maximum, minimum, to_f32, where
-from mmq_gym.network.radio.link_rates import efficiency
-from mmq_gym.network.radio.reception import mean_over_states
+from mmq_gym.network.radio.link_rates import mean_efficiency
 from mmq_gym.network.state import Network, stage
 
 _MOST_ROUNDS = 12
@@ -46,9 +45,8 @@ def _relief(net: Network, ues: Lanes) -> Lanes:
 
 @inlined
 def _efficiency(net: Network, ues: Lanes, relief: Lanes) -> Lanes:
-    los = efficiency(net.config.link_rate, net.link_los_sinr[ues] * relief)
-    nlos = efficiency(net.config.link_rate, net.link_nlos_sinr[ues] * relief)
-    return mean_over_states(net.link_los_share[ues], los, nlos)
+    los, nlos = net.link_los_sinr[ues] * relief, net.link_nlos_sinr[ues] * relief
+    return mean_efficiency(net.config.link_rate, net.link_los_share[ues], los, nlos)
 
 
 @routine

@@ -7,7 +7,7 @@ the first is only a name, so a swap is free. exact_timing.py sends over both.
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.draws import binomial_share, random_bits, stream_key
 from mmq_gym.engine.lanes import all_lanes, blocks, maximum, to_f32, where
-from mmq_gym.network.radio.link_rates import efficiency
+from mmq_gym.network.radio.link_rates import mean_efficiency
 from mmq_gym.network.radio.reception import mean_over_states
 from mmq_gym.network.service.interruptions import (
     fail,
@@ -136,10 +136,8 @@ def rate_second_links(net: Network) -> None:
         heard = where(net.chosen_second[ues] < config.num_mmw, mmw, muw)
         share, los, nlos = radio[LOS_SHARE, ues], radio[LOS_SNR, ues], radio[NLOS_SNR, ues]
         net.second_sinr[ues] = mean_over_states(share, los, nlos) / heard
-        net.second_efficiency[ues] = mean_over_states(
-            share,
-            efficiency(config.link_rate, los / heard),
-            efficiency(config.link_rate, nlos / heard),
+        net.second_efficiency[ues] = mean_efficiency(
+            config.link_rate, share, los / heard, nlos / heard
         )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from mmq_gym.engine.compiled import inlined
 from mmq_gym.engine.draws import binomial_share, random_bits, stream_key
 from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, count_lanes, maximum, to_f64, where
-from mmq_gym.network.radio.link_rates import efficiency
+from mmq_gym.network.radio.link_rates import mean_efficiency
 from mmq_gym.network.radio.reception import mean_over_states
 from mmq_gym.network.state import SLOTS, Network, stage
 
@@ -94,9 +94,7 @@ def rate_serving_links(net: Network) -> None:
     for ues in blocks(0, net.config.num_ues):
         share, los, nlos = net.link_los_share[ues], net.link_los_sinr[ues], net.link_nlos_sinr[ues]
         net.link_sinr[ues] = mean_over_states(share, los, nlos)
-        net.link_efficiency[ues] = mean_over_states(
-            share, efficiency(rate, los), efficiency(rate, nlos)
-        )
+        net.link_efficiency[ues] = mean_efficiency(rate, share, los, nlos)
 
 
 @stage
