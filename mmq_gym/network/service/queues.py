@@ -207,12 +207,8 @@ def _close(queue: Any) -> None:
 @stage
 def tally(net: Network) -> None:
     """Fill row WHOLE. An unfinished file counts its age as delay, and its sent bits over it."""
-    config, running, whole = net.config, net.books[RUNNING], net.books[WHOLE]
-    now_s = net.clock.frame * config.frame_s
-    whole.files, whole.dropped, whole.unfinished = running.files, running.dropped, 0.0
-    whole.delay_s, whole.ues, whole.upt_bps = running.delay_s, running.ues, running.upt_bps
-    whole.packets, whole.lost_packets = running.packets, running.lost_packets
-    whole.sent_bits, whole.energy_j = running.sent_bits, running.energy_j
+    now_s = net.clock.frame * net.config.frame_s
+    net.books[WHOLE] = net.books[RUNNING]
     for place in range(BINS):
         net.delay_counts[WHOLE, place] = net.delay_counts[RUNNING, place]
         net.upt_counts[WHOLE, place] = net.upt_counts[RUNNING, place]
@@ -225,6 +221,6 @@ def tally(net: Network) -> None:
         for index in range(queue.head, queue.tail):
             if index >= queue.early:
                 book_file(net, WHOLE, now_s - arrival_s)
-                whole.unfinished += 1
+                net.books[WHOLE].unfinished += 1
             arrival_s = _arrival_s(net, queue, index + 1, arrival_s)
         book_ue(net, WHOLE, upt_sum_bps / (queue.tail - queue.early))
