@@ -77,7 +77,6 @@ class AssociationVecEnv(Shell, BatchVecEnv):
         self._renderer, self.render_mode = Renderer(), checked_mode(render_mode)
         self._returns = np.zeros(num_envs)
         self._actions: Any = None
-        self.num_envs = num_envs
         super().__init__(num_envs, self.simulator.observation_space, self.simulator.action_space)
         self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}
 

@@ -53,9 +53,10 @@ class SharedVecEnv(Shell, BatchVecEnv):
             raise InputError(f"each station or UE is an env here; for {min(given)}, give networks")
         world = load_scenario(self._usual_scenario if scenario is None else scenario, **settings)
         _require_a_choice(world)
-        self.view = StationView(world)
         if self.direct:
             self.view = TwoLinkView() if world.dual_connectivity else UserView()
+        else:
+            self.view = StationView(world)
         self._members = world.num_ues if self.direct else world.num_stations
         self._recipe = recipe = recipe_for(world, self.direct)
         self.pay = usual_pay(world, self.direct) if pay is None else pay
