@@ -157,15 +157,12 @@ _binary(operator.or_, "", "or_")
 _binary(operator.xor, "", "xor")
 _binary(operator.lshift, "", "shl")
 _binary(operator.rshift, "", "ashr", "lshr")
-for _name, _symbol in {
-    "lt": "<",
-    "le": "<=",
-    "gt": ">",
-    "ge": ">=",
-    "eq": "==",
-    "ne": "!=",
-}.items():
-    _binary(getattr(operator, _name), _symbol)
+_binary(operator.lt, "<")
+_binary(operator.le, "<=")
+_binary(operator.gt, ">")
+_binary(operator.ge, ">=")
+_binary(operator.eq, "==")
+_binary(operator.ne, "!=")
 _unary(operator.neg, lambda builder, x: builder.fneg(x))
 _unary(operator.invert, lambda builder, x: builder.not_(x))
 _unary(abs, lambda builder, x: llvm_call(builder, "fabs", [x]))

@@ -38,15 +38,13 @@ class FrameOutcome:
     load_difference: int
     handovers: int
     ping_pongs: int
-    sinr_db: Floats = field(
-        default_factory=_nothing
-    )  # (active,) on the serving link; -inf without one
+    # (active,) on the serving link; -inf without one
+    sinr_db: Floats = field(default_factory=_nothing)
     ue_position_m: Floats = field(default_factory=_nothing)  # (active, 2)
     station_position_m: Floats = field(default_factory=_nothing)  # (N, 2)
     min_quota: Ints = field(default_factory=_nothing)  # (N,) as applied
-    action: Array = field(
-        default_factory=_nothing
-    )  # (2N,) clipped, or (M,) stations in a direct env
+    # (2N,) clipped, or (M,) stations in a direct env
+    action: Array = field(default_factory=_nothing)
     # Under traffic, what `info` adds, by its names there. Its per-UE arrays hold the active UEs.
     traffic: dict[str, Any] = field(default_factory=dict)
 

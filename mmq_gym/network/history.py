@@ -62,10 +62,8 @@ class Historian:
             replaced = (held >= 0) & (held != second) & (is_mmw[held] == is_mmw[second])
             handover = (handover & handed_over) | (replaced.any(axis=0) & (second >= 0))
         amounts = self._read("rate_bps"), self._read("backlog_bits") * stayed
-        first_db, second_db = (
-            self._sinr_db("link_sinr", station),
-            self._sinr_db("second_sinr", second),
-        )
+        first_db = self._sinr_db("link_sinr", station)
+        second_db = self._sinr_db("second_sinr", second)
         self._frames.append(
             History(
                 present, arrival, station, first_db, *amounts, handover, failure, second, second_db

@@ -41,10 +41,8 @@ class Snapshot:
             scenario, ues = networks.scenario, np.flatnonzero(networks["active"][index])
             serving, second = (networks[name][index][ues] for name in ("serving", "second"))
             on_mmw = (serving >= 0) & (serving < scenario.num_mmw)
-            stations_m, ues_m = (
-                networks.station_position_m()[index],
-                networks.ue_position_m()[index][ues],
-            )
+            stations_m = networks.station_position_m()[index]
+            ues_m = networks.ue_position_m()[index][ues]
             return Snapshot(
                 scenario,
                 int(networks["clock"]["frame"][index]),

@@ -175,9 +175,8 @@ def _describe(
             own, seen, chosen = links[index, m], inputs[index, m], places[index, m]
             _find_fastest(own, cells[index, m], chosen[:_USUAL_CHOICES])
             if len(chosen) > _USUAL_CHOICES:
-                other = 1 + (
-                    len(own) // 2 if own[0, _IS_MMW] else 0
-                )  # the other band's first place
+                # The other band's first place.
+                other = 1 + (len(own) // 2 if own[0, _IS_MMW] else 0)
                 chosen[_USUAL_CHOICES] = other if cells[index, m, other] >= 0 else 0
             at = _put(ues[index, m], 0, _OWN, seen, 0)
             for place in chosen:

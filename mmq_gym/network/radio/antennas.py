@@ -56,10 +56,8 @@ def _look_down(net: Network, n: int, sight: Floats, row_gains: Floats) -> None:
     """What does not depend on where a cell faces: each UE's elevation, and the rows' gains."""
     station, off_tilt = net.stations[n], net.spare_floats
     for ues in changed_ues(net):
-        ground_m2, drop_m = (
-            net.ground_m2[station.site, ues],
-            station.height_m - net.ue_height_m[ues],
-        )
+        ground_m2 = net.ground_m2[station.site, ues]
+        drop_m = station.height_m - net.ue_height_m[ues]
         sight[_ELEVATION_DEG, ues] = angle_deg(drop_m, sqrt(ground_m2))
         sight[_PER_METRE, ues] = 1 / maximum(sqrt(ground_m2 + drop_m * drop_m), 1e-6)
         off_tilt[ues] = drop_m * sight[_PER_METRE, ues] - station.tilt_sine

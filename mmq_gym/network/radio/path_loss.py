@@ -160,10 +160,8 @@ def _copy_last(net: Network, n: int) -> bool:
         return False
     los_loss_db, nlos_loss_db = losses_db(net)
     for ues in changed_ues(net):
-        los_loss_db[n, ues], nlos_loss_db[n, ues] = (
-            los_loss_db[n - 1, ues],
-            nlos_loss_db[n - 1, ues],
-        )
+        los_loss_db[n, ues] = los_loss_db[n - 1, ues]
+        nlos_loss_db[n, ues] = nlos_loss_db[n - 1, ues]
         net.los_probability[n, ues] = net.los_probability[n - 1, ues]
     return True
 

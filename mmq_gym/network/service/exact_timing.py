@@ -159,10 +159,8 @@ def _schedule(net: Network, m: int, slots: int, now_s: float, end_s: float) -> i
     slots = _seat(net, m, net.chosen[m], is_ready and net.chosen[m] >= 0, slots)
     if net.chosen_second[m] >= 0:
         is_ready, second_s = readiness(config, queue, net.second_silent_s[m], now_s)
-        slots, timer_s = (
-            _seat(net, m, net.chosen_second[m], is_ready, slots),
-            min(timer_s, second_s),
-        )
+        slots = _seat(net, m, net.chosen_second[m], is_ready, slots)
+        timer_s = min(timer_s, second_s)
     if min(timer_s, net.timer_times[m]) < end_s:
         set_time(net.timer_times, net.timer_tree, config.num_ues, m, timer_s)
     return slots

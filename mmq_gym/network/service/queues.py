@@ -188,10 +188,8 @@ def open_queues(net: Network) -> None:
         if net.fresh[m]:
             queue.key = subkey(key, m)
             queue.is_stream = fine_draw(queue.key, _DRAWS_A_FILE - 1) < config.stream_share
-            queue.rate_hz, usual_bps = (
-                own_rate_hz(net, m),
-                8 * config.file_bytes * config.file_rate_hz,
-            )
+            queue.rate_hz = own_rate_hz(net, m)
+            usual_bps = 8 * config.file_bytes * config.file_rate_hz
             net.demand_bps[m] = config.stream_rate_bps if queue.is_stream else usual_bps
             queue.head_s = queue.tail_s = _arrival_s(net, queue, 0, now_s)
             queue.head_bits = queue.left_bits = _size_bits(config, queue, 0)

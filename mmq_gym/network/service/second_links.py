@@ -69,10 +69,8 @@ def _change_links(net: Network, m: int, adds_first: bool) -> None:
     elif before >= 0 and after != before:
         is_slow = after < config.num_mmw and not adds_first
         lost_s = config.second_link_change_s if is_slow else config.handover_interruption_s
-        net.second_silent_s[m], net.second_weak_s[m] = (
-            max(net.second_silent_s[m], now_s + lost_s),
-            0,
-        )
+        net.second_silent_s[m] = max(net.second_silent_s[m], now_s + lost_s)
+        net.second_weak_s[m] = 0
         net.changes.second_handovers += 1
         net.link_changes[m] += 1
     if adds_first:

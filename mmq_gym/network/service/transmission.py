@@ -15,9 +15,8 @@ def time_kept(config: Any, before: Lanes, after: Lanes) -> Lanes:
     """The share of a frame that is left for data when a UE goes from `before` to `after`."""
     same_band = (before < config.num_mmw) == (after < config.num_mmw)
     moves = to_f64((before != after) & (before >= 0))
-    return where(same_band, moves * config.handover_kept, moves * config.band_switch_kept) + (
-        1 - moves
-    )
+    kept = where(same_band, moves * config.handover_kept, moves * config.band_switch_kept)
+    return kept + (1 - moves)
 
 
 @inlined
@@ -120,10 +119,8 @@ def hand_over(net: Network) -> None:
         moves = (serving >= 0) & (chosen >= 0) & (chosen != serving)
         outcome.handovers += count_lanes(moves)
         outcome.ping_pongs += count_lanes(moves & (chosen == left) & (when >= since))
-        net.left_station[ues], net.left_frame[ues] = (
-            where(moves, serving, left),
-            where(moves, frame, when),
-        )
+        net.left_station[ues] = where(moves, serving, left)
+        net.left_frame[ues] = where(moves, frame, when)
         net.serving[ues] = net.association[ues] = chosen
         net.present[ues] = net.active[ues]
     for n in range(len(net.stations)):

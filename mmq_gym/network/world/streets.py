@@ -74,9 +74,8 @@ def _clear_share(net: Network, x_m: float, y_m: float, east_m: float, north_m: f
 @routine
 def _is_clear(net: Network, x_m: float, y_m: float, to_x_m: float, to_y_m: float) -> bool:
     """A UE that a file puts off the streets is free until it reaches one."""
-    return _clear_share(net, x_m, y_m, to_x_m - x_m, to_y_m - y_m) == 1 or not _is_street(
-        net, x_m, y_m
-    )
+    share = _clear_share(net, x_m, y_m, to_x_m - x_m, to_y_m - y_m)
+    return share == 1 or not _is_street(net, x_m, y_m)
 
 
 @routine
