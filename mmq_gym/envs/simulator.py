@@ -1,7 +1,6 @@
 """The one simulator. Every environment is a shell around it; a single env is a batch of one."""
 
 import secrets
-import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,32 +23,19 @@ from mmq_gym.envs.frame import (
     WARM_UP,
     run_stages,
 )
+from mmq_gym.envs.infos import NetworksWithInfo
 from mmq_gym.envs.local_rewards import AROUND, check_sharing
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES, TableLayout
 from mmq_gym.envs.observations.traffic_columns import TRAFFIC_FEATURES
-from mmq_gym.envs.outcome import TRAFFIC_NUMBERS, change_numbers, frame_outcome, objective_terms
+from mmq_gym.envs.outcome import frame_outcome, objective_terms
 from mmq_gym.envs.program import program
 from mmq_gym.network.hidden import note_seeds
-from mmq_gym.network.networks import Links, Networks
+from mmq_gym.network.networks import Links
 from mmq_gym.network.own_models import OwnModels
-from mmq_gym.network.state import OUTCOME
 from mmq_gym.scenarios import Scenario
 
 Seeds = int | Sequence[int | None] | None
-
-# The keys of every `info`: the outcome's numbers, and arrays by their names in state.py.
-INFO_NUMBERS = tuple(OUTCOME.names or ())[1:-1]
-INFO_ARRAYS = {
-    "loads": "loads",
-    "min_quota": "min_quota",
-    "association": "association",
-    "ue_rate_bps": "rate_bps",
-}
-_TRAFFIC_ARRAYS = {"backlog_bits": "backlog_bits", "utilisation": "utilisation"}
-LOCAL_REWARDS = ("ue_reward", "station_reward")
-# Quicker than NumPy at turning a record into Python numbers.
-_OUTCOME = struct.Struct("".join("dq"[OUTCOME[name].kind == "i"] for name in OUTCOME.names or ()))
 
 
 def station_features(scenario: Scenario) -> tuple[str, ...]:
@@ -75,7 +61,7 @@ def _table_layout(scenario: Scenario, observation: Any, candidates: Any) -> Tabl
     return None
 
 
-class Simulator(Networks):
+class Simulator(NetworksWithInfo):
     """A batch of networks that can be reset and stepped. Calls from several threads take turns.
 
     Args:
@@ -138,23 +124,7 @@ class Simulator(Networks):
             self.size, (ASSIGN if direct else MATCH) | TRANSMIT | ADVANCE | MEASURE
         )
         self._own_models = OwnModels(scenario) if scenario.calls_python else None
-        self._first_rows: Any = None  # views that `reward_and_info` reads
-        self._terms: dict[str, Floats] = {}
-        self._info_numbers = (
-            (*INFO_NUMBERS, "floor_term") if scenario.floor_weight else INFO_NUMBERS
-        )
-        self._traffic_numbers = TRAFFIC_NUMBERS if scenario.has_traffic else ()
-        self._info_arrays = INFO_ARRAYS | (_TRAFFIC_ARRAYS if scenario.has_traffic else {})
-        self._info_arrays |= {"asleep": "asleep"} if scenario.sleeps else {}
-        self._has_profile = scenario.follows_profile
-        self._change_numbers = change_numbers(scenario)
-        if scenario.dual_connectivity:
-            self._info_arrays["second_link"] = "second_link"
-        if self.local_rewards:
-            self._info_arrays |= {name: name for name in LOCAL_REWARDS}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_first_rows": None}
+        self._choose_info_keys(self.local_rewards)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         super().__setstate__({"_sharing": saved["local_rewards"]} | saved)
@@ -254,45 +224,6 @@ class Simulator(Networks):
         """(B,) whether the episode has run its frames, or `limit` frames if that is fewer."""
         frames = self.scenario.episode_frames
         return self["clock"]["frame"] >= min(frames, limit or frames)
-
-    def rewards(self) -> Floats:
-        """(B,) the rewards of the last frame."""
-        return self["outcome"]["reward"].copy()
-
-    def terms(self) -> dict[str, Floats]:
-        """(B,) each named term of the user's objective in the last frame, as "term_<name>"."""
-        return {key: values.copy() for key, values in self._terms.items()}
-
-    def infos(self) -> dict[str, Array]:
-        """The last frame's `info`, with a leading batch axis, in fresh arrays."""
-        with self.lock:
-            infos = {key: self["outcome"][key].copy() for key in self._info_numbers}
-            infos |= {key: self["traffic"][key].copy() for key in self._traffic_numbers}
-            infos |= {key: self["changes"][key].copy() for key in self._change_numbers}
-            if self._has_profile:
-                infos["demand_start_s"] = self["clock"]["profile_start_s"].copy()
-            infos |= {key: self[name].copy() for key, name in self._info_arrays.items()}
-            return infos | self.terms()
-
-    def reward_and_info(self) -> tuple[float, dict[str, Any]]:
-        """The first network's last reward, and its `info` with Python numbers."""
-        if self._first_rows is None:
-            arrays = [(key, self[name][0]) for key, name in self._info_arrays.items()]
-            self._first_rows = self["outcome"].view(np.uint8), arrays
-        outcome, arrays = self._first_rows
-        reward, *numbers = _OUTCOME.unpack_from(outcome)
-        info = dict(zip(self._info_numbers, numbers))  # noqa: B905
-        if self._traffic_numbers:
-            info.update(zip(self._traffic_numbers, self["traffic"].item(0)))  # noqa: B905
-        for key in self._change_numbers:
-            info[key] = self["changes"][key].item(0)
-        if self._has_profile:
-            info["demand_start_s"] = self["clock"]["profile_start_s"].item(0)
-        for key, row in arrays:
-            info[key] = row.copy()
-        for key, values in self._terms.items():
-            info[key] = values.item(0)
-        return reward, info
 
     def _mask(self, name: str, given: Any) -> Bools:
         mask = np.asarray(given)

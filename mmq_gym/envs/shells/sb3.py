@@ -13,11 +13,11 @@ require_extra("train", "stable_baselines3")
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 
 from mmq_gym.common.arrays import Array, Bools, Floats  # noqa: E402
+from mmq_gym.envs.infos import LOCAL_REWARDS  # noqa: E402
 from mmq_gym.envs.masks import action_masks  # noqa: E402
 from mmq_gym.envs.shells.base import FixedError, Shell  # noqa: E402
 from mmq_gym.envs.shells.conventions import warn_of_options  # noqa: E402
 from mmq_gym.envs.shells.rendering import RENDER_MODES, Renderer, checked_mode  # noqa: E402
-from mmq_gym.envs.simulator import LOCAL_REWARDS  # noqa: E402
 from mmq_gym.scenarios import ScenarioLike, load_scenario  # noqa: E402
 
 
