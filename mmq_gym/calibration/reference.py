@@ -47,6 +47,11 @@ def read_points(path: Path | None = None) -> list[Point]:
                 f"{path}, row {row}: it needs the columns {', '.join(Point._fields)}; a case such "
                 f"as UMa-6GHz; one of the metrics {', '.join(METRICS)}; and numbers"
             )
+        if not point.min_db <= point.median_db <= point.max_db:
+            raise InputError(
+                f"{path}, row {row}: median_db is {point.median_db:g}, which is not from min_db to "
+                "max_db; check the order of the columns"
+            )
         points.append(point)
     if not points:
         raise InputError(f"{path} has no rows; leave it out to use the shipped figures")

@@ -54,6 +54,7 @@ def test_a_case_outside_the_standard_is_refused(arguments, message):
         (HEADER, "no rows"),
         (HEADER + "UMa-7GHz,sir,5,1,2,3\n", "row 2"),
         (HEADER + "UMa-6GHz,sir,5,1,2,3\nUMa-6GHz,sir,5,1,nan,3\n", "row 3"),
+        (HEADER + "UMa-6GHz,sir,50,5,3,9\n", "row 2: median_db is 3, which is not from"),
         ("case,metric\nUMa-6GHz,sir\n", "needs the columns"),
     ],
 )
