@@ -110,8 +110,8 @@ class Scores(Results):
     def save(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write what `Results.save` writes, and table.md and table.tex. Return the report."""
         report = super().save(folder, overwrite)
-        write_atomically(Path(folder, "table.md"), self.markdown())
-        write_atomically(Path(folder, "table.tex"), self.latex())
+        write_atomically(report.with_name("table.md"), self.markdown())
+        write_atomically(report.with_name("table.tex"), self.latex())
         return report
 
     def _printed(self) -> list[Table]:

@@ -42,7 +42,8 @@ def profile_rows(
     is_file = isinstance(source, str | PathLike)
     label = source if is_file else "the profile"
     try:
-        grid = open_grid(Path(source) if is_file else Rows(source), "demand", naming, find=_header)
+        given = Path(source).expanduser() if is_file else Rows(source)
+        grid = open_grid(given, "demand", naming, find=_header)
     except NoHeaderError:
         raise InputError(
             f"{label}, line 1: found no row with a time and a factor here or below; give both on "

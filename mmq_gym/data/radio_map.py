@@ -117,18 +117,19 @@ class RadioMap:
 
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Write the map as a compressed .npz, without loss of precision."""
-        check_destination(Path(path), overwrite)
+        path = Path(path).expanduser()
+        check_destination(path, overwrite)
         header = {name: getattr(self, name) for name in _HEADER}
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         # No array is optional, or damage that hid one would go unseen.
         if self.carrier_hz is None:
             arrays["carrier_hz"] = np.zeros(0)
-        write_archive(Path(path), _KIND, FORMAT_VERSION, header, arrays, compress=True)
+        write_archive(path, _KIND, FORMAT_VERSION, header, arrays, compress=True)
 
     @classmethod
     def load(cls, path: str | Path) -> "RadioMap":
         """Read a map that `save` wrote. Nothing is unpickled."""
-        path = Path(path)
+        path = Path(path).expanduser()
         if not path.exists():
             raise InputError(f"{path} does not exist; check the path, or {_WAY_OUT}")
         header, arrays = read_archive(path, _KIND, FORMAT_VERSION, _WAY_OUT, MAX_FILE_BYTES)

@@ -265,7 +265,7 @@ def _table(
     source: Source, fields: tuple[str, ...], kind: str, columns: Columns | None, epsg: int | None
 ) -> Table:
     if not isinstance(source, Rows):
-        source = Path(source) if isinstance(source, str | PathLike) else Rows(source)
+        source = Path(source).expanduser() if isinstance(source, str | PathLike) else Rows(source)
     epsg = None if epsg is None else whole_number("epsg", epsg, 1)
     return Table(source, fields, kind=kind, columns=columns, epsg=epsg)
 

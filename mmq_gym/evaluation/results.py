@@ -38,6 +38,7 @@ class Results(Comparison):
     def save(self, folder: str | Path, overwrite: bool = False) -> Path:
         """Write results.json, summary.csv, episodes.csv, each plot as PDF and PNG under plots/,
         and report.html. Return the last."""
+        folder = Path(folder).expanduser()
         refuse_overwrite(folder, overwrite)
         self.save_json(Path(folder, "results.json"))
         episodes = [
@@ -90,7 +91,8 @@ class Results(Comparison):
     @classmethod
     def load(cls, folder: str | Path) -> Self:
         """What `save` wrote: its folder, or the results.json in it."""
-        path = Path(folder) if Path(folder).is_file() else Path(folder, "results.json")
+        folder = Path(folder).expanduser()
+        path = folder if folder.is_file() else folder / "results.json"
         try:
             stored = json.loads(path.read_bytes())
             check_format(path, stored, "results", FORMAT_VERSION, oldest=1)

@@ -44,6 +44,7 @@ class Sweep(Grid):
         """
         from mmq_gym.plots.report import sweep_files
 
+        folder = Path(folder).expanduser()
         refuse_overwrite(folder, overwrite)
         for point in self.points:
             point.save_json(point_file(folder, point.scenario_hash))
@@ -60,7 +61,8 @@ class Sweep(Grid):
     @staticmethod
     def load(folder: str | Path) -> "Sweep":
         """What `save` wrote: its folder, or the sweep.json in it."""
-        folder = Path(folder).parent if Path(folder).is_file() else folder
+        folder = Path(folder).expanduser()
+        folder = folder.parent if folder.is_file() else folder
         path = Path(folder, SWEEP_FILE)
         index = read_record(path, "sweep", over=dict, points=list, notes=list)
         if len(index["points"]) != len(combinations(index["over"])):

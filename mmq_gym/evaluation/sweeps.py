@@ -84,6 +84,7 @@ def sweep(
     done: dict[str, Results] = {}
     with progress_bars(progress) as bars:
         if out is not None:
+            out = Path(out).expanduser()
             bars.show("Sweep", 0, len(hashes), "trying each policy on one episode")
             names = {
                 k: policy if isinstance(policy, str) else None for k, policy in policies.items()
@@ -91,7 +92,7 @@ def sweep(
             plan = options | {"policies": [*names.items()], "metrics": [*(metrics or ())]}
             plan["swept settings"] = [*axes]
             one_episode = partial(evaluate, episodes=1, **shared)
-            claim_folder(Path(out), plan, policies, points, one_episode, overwrite)
+            claim_folder(out, plan, policies, points, one_episode, overwrite)
             files = {name: point_file(out, name) for name in hashes}
             done = {name: Results.load(f.parent) for name, f in files.items() if f.exists()}
         left = {name: s for name, s in points.items() if name not in done}

@@ -32,7 +32,7 @@ FORMAT_VERSION = 3
 
 def read_settings(path: str | Path) -> dict[str, Any]:
     """The training settings in a TOML file."""
-    text = read_text(Path(path), 2**20)
+    text = read_text(Path(path).expanduser(), 2**20)
     try:
         given = tomllib.loads(text)
         if (version := given.pop("format_version", FORMAT_VERSION)) not in (1, 2, FORMAT_VERSION):

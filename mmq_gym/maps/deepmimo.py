@@ -42,7 +42,7 @@ def import_deepmimo(
         raise InputError("give one or more DeepMIMO folders, each once")
     if cell_m is not None and not (isinstance(cell_m, Real) and 0.01 <= cell_m <= 1e5):
         raise InputError(f"--cell-m is {cell_m!r}; it must be from 0.01 to 100,000")
-    scenarios = [Folder(Path(folder), rx_set) for folder in folders]
+    scenarios = [Folder(Path(folder).expanduser(), rx_set) for folder in folders]
     users_m = np.concatenate([users for each in scenarios for users in each.users_m.values()])
     x, y = _axis("x", users_m[:, 0], cell_m), _axis("y", users_m[:, 1], cell_m)
     carrier_hz = [each.carrier_hz for each in scenarios for _ in each.transmitters]

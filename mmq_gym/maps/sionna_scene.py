@@ -78,9 +78,10 @@ class SionnaScene:
         }
         if isinstance(scene, str) and scene in built_in:
             return built_in[scene]
-        if Path(scene).is_file():
-            return str(Path(scene).resolve())
-        if Path(scene).suffix or Path(scene).exists():
+        path = Path(scene).expanduser()
+        if path.is_file():
+            return str(path.resolve())
+        if path.suffix or path.exists():
             raise InputError(f"{scene} is not a file; give the path of a scene's .xml file")
         raise unknown_name("scene", scene, sorted(built_in))
 

@@ -182,7 +182,7 @@ def _of_class(label: str, kind: type[Policy]) -> Entrant:
 
 
 def _of_agent(label: str, name: str | Path) -> Entrant:
-    path, shipped = Path(name), name in SHIPPED_AGENTS
+    path, shipped = Path(name).expanduser(), name in SHIPPED_AGENTS
     if path.suffix == ".toml" or (name in PRESETS and not shipped and not path.exists()):
         raise InputError(
             f"{name} is a scenario, not a policy; give it as the scenario (--scenario {name})"
@@ -205,9 +205,10 @@ def _from_script(path: str, name: str) -> Any:
     """What `name` stands for once the user's script has run. It may end in -tuned."""
     if name.endswith("-tuned"):
         return baselines.Tuned(_from_script(path, name.removesuffix("-tuned")))
-    if not Path(path).is_file():
+    file = Path(path).expanduser()
+    if not file.is_file():
         raise InputError(f"{path} does not exist; check the path")
-    names = runpy.run_path(path)
+    names = runpy.run_path(str(file))
     if name not in names:
         raise unknown_name(f"name in {path}:", name, (key for key in names if key[0] != "_"))
     return names[name]

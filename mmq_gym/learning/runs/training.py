@@ -45,7 +45,7 @@ def train(
         progress: show a progress bar.
         **settings: training settings, such as seed, algorithm and steps; see docs/training.md.
     """
-    scenario, folder = load_scenario(scenario), Path(folder)
+    scenario, folder = load_scenario(scenario), Path(folder).expanduser()
     if seeds is None:
         plans = {folder: settle(scenario, settings)}
     elif "seed" in settings or not 0 < len(seeds) == len(set(seeds)):
@@ -81,7 +81,7 @@ def resume(
         steps: a new total for the `steps` setting, to train for longer.
         **functions: the scenario's Python functions, by setting, if it has any.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     found = [*folder.glob(RUN_FILE)] or sorted(folder.glob(f"seed-*/{RUN_FILE}"))
     if not found:
         raise InputError(f"{folder} holds no run; check the path, or start one with mmq-gym train")
