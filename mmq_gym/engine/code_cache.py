@@ -78,8 +78,8 @@ class CodeCache(NullCache):
         if not (self._sources and (folder := _folder("code"))):
             return None
         tools = sys.version_info[:2], numba.__version__, llvmlite.__version__
-        cpu, checked = codegen.magic_tuple(), bool(numba.config.BOUNDSCHECK)
-        needs = repr((self._module, self._sources, str(signature), tools, cpu, checked))
+        cpu, options = codegen.magic_tuple(), (bool(numba.config.BOUNDSCHECK), numba.config.OPT)
+        needs = repr((self._module, self._sources, str(signature), tools, cpu, options))
         return Path(folder, f"{self._name}-{hashlib.sha256(needs.encode()).hexdigest()[:24]}")
 
 

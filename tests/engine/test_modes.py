@@ -60,7 +60,7 @@ printed = json.dumps([*map(float, figures)])
 
 
 def test_every_preset_stays_within_its_arrays_and_a_wrong_index_would_be_caught():
-    printed = python("-c", PRELUDE + CHECKED, NUMBA_BOUNDSCHECK="1").split()
+    printed = python("-c", PRELUDE + CHECKED, NUMBA_BOUNDSCHECK="1", NUMBA_OPT="0").split()
     assert printed[: len(PRESETS)] == [*PRESETS]
     assert printed[-1] == "caught"
 
