@@ -95,7 +95,7 @@ class Policy(KeepsArguments):
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
         """(action, None) for one observation or a batch of them, as SB3's models give."""
-        if isinstance(observation, tuple) and isinstance(observation[-1], dict):
+        if isinstance(observation, tuple) and observation and isinstance(observation[-1], dict):
             raise InputError("predict got (observation, info); pass the observation alone")
         observation = self.tables.join(observation) if self.tables else np.asarray(observation)
         size = self.tables.size if self.tables else self._observation_size

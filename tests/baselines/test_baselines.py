@@ -36,9 +36,7 @@ def all_rates(network, index):
 @pytest.fixture
 def quick_tuning(monkeypatch):
     """The real search on one network, with nothing remembered."""
-    for name in dir(tuning):
-        if name.endswith("_EFFORT"):
-            monkeypatch.setattr(tuning, name, (1, 1, 8))
+    monkeypatch.setattr(tuning._Budget, "episodes", lambda *_: 1)
     monkeypatch.setattr(baselines, "remembered_tuning", lambda *given: tuning.tune(*given[:2]))
 
 
