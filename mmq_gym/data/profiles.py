@@ -57,7 +57,7 @@ def profile_rows(
     parser, title = Parser(table), table.titles["time_s"].lower()
     short_unit = "min" if re.search(r"(?<!:)mm:ss", title) else "h"
     clock = Clock(parser, time_unit, "demand_time_unit", short_unit)
-    parts: list[Floats] = [np.empty((0, 3))]
+    parts: list[Any] = [np.empty((0, 3))]
     units: set[str] = set()
     for batch, _ in table.batches(table.lined_up(grid), found):
         batch = _with_clock_hours(batch) if time_unit_in(title) == "h" else batch

@@ -62,6 +62,11 @@ def test_every_baseline_plays_every_preset_or_says_why_not(preset, quick_tuning)
     )
 
 
+def test_an_empty_observation_is_refused_by_its_shape():
+    with pytest.raises(InputError, match=r"has shape \(0,\)"):
+        baselines.make("mmq", started()).predict(())
+
+
 @pytest.mark.parametrize(("metric", "favours_mmw"), [("sinr", False), ("rssi", True)])
 def test_max_rules_pick_the_highest_biased_metric(metric, favours_mmw):
     network = started(preference=metric)

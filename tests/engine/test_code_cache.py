@@ -58,6 +58,12 @@ def test_two_kinds_of_cpu_keep_their_own_code_in_one_folder(folder):
     assert was_loaded()
 
 
+def test_code_without_optimisation_is_not_given_to_other_runs(folder):
+    printed = python("-c", RATE, NUMBA_CACHE_DIR=str(folder.parents[1]), NUMBA_OPT="0")
+    assert printed.split()[0] == "compiled"
+    assert not was_loaded()
+
+
 def test_every_kernel_follows_a_change_to_the_package(tmp_path):
     package = shutil.copytree(ROOT / "mmq_gym/engine", tmp_path / "mmq_gym/engine").parent
     shutil.copytree(ROOT / "mmq_gym/common", package / "common")
