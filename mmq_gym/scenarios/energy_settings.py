@@ -2,7 +2,9 @@
 
 The shares of the peak are those of a 5G radio unit in N. Piovesan et al., "Machine Learning and
 Analytical Power Consumption Models for 5G Base Stations", IEEE Communications Magazine 60(10),
-2022. That model, 3GPP TR 38.864 and the EARTH project's all rise in a straight line with the load.
+2022, of which we could read only the abstract. That model, 3GPP TR 38.864 and the EARTH project's
+all rise in a straight line with the load. So does the field data of docs/trust.md: at loads of 0 to
+0.1, 0.4 to 0.5 and 0.9 to 1, it has 0.55, 0.73 and 0.97 of the peak, for our 0.50, 0.71 and 0.97.
 `wake_s` is our choice: TR 38.864 has 6 ms to 10 s for going to sleep and waking again.
 """
 
