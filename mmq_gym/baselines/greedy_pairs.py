@@ -79,8 +79,9 @@ def _choose(net: Network, options: Any, gain: Floats, cells: Floats) -> None:
     for _ in range(TURNS):
         for n in range(len(net.stations)):
             cells[BLAME, n] = 0
-        for band in range(2 if options.interference_weight else 0):
-            _blame(net, options, cells, band)
+        if options.interference_weight:
+            for band in range(2):
+                _blame(net, options, cells, band)
         for n in range(len(net.stations)):
             note_least_price(net, options, cells, n)
         moves = 0

@@ -80,9 +80,10 @@ def write_leaderboard(
             scores[task.name].save(folder / "reports" / task.name, overwrite=True)
         if DUAL.name in wanted:
             loads = play_loads(referee)
-        for name, (shipped, case) in older_presets().items() if OLDER in wanted else ():
-            older[name] = referee.play(name, entries_from(shipped, case.scenario), case)
-            older[name].save(folder / "reports" / name.replace(" ", "-"), overwrite=True)
+        if OLDER in wanted:
+            for name, (shipped, case) in older_presets().items():
+                older[name] = referee.play(name, entries_from(shipped, case.scenario), case)
+                older[name].save(folder / "reports" / name.replace(" ", "-"), overwrite=True)
     if only:
         return folder
     for name, content in page_files(scores, older, scratch, loads).items():

@@ -88,7 +88,9 @@ def _source(module: str) -> tuple[bytes, list[str]]:
     """A module's text, and the modules of this package that it imports."""
     path, imported = _place(module).with_suffix(".py"), []
     text = path.read_bytes() if path.is_file() else b""
-    for origin, names in _IMPORT.findall(text.decode()) if module != __name__ else ():
+    if module == __name__:  # what this file imports is in no compiled code
+        return text, imported
+    for origin, names in _IMPORT.findall(text.decode()):
         from_package = _place(origin).is_dir()
         imported += (
             [f"{origin}.{n}" for n in re.findall(r"\w+", names)] if from_package else [origin]

@@ -35,5 +35,6 @@ def run_shared(kernel: Callable[..., Any], queue: Ints, *arguments: Any) -> Any:
     try:
         return kernel(0, queue, *arguments)
     finally:
-        for other in () if is_complete(queue) else others:
-            other.result()
+        if not is_complete(queue):
+            for other in others:
+                other.result()

@@ -93,8 +93,9 @@ def charge_for_handovers(net: Network) -> None:
 def expected_reward(net: Network) -> float:
     """The reward of `chosen` if every link gave its measured efficiency."""
     moves = 0
-    for m in range(net.config.num_ues if net.config.handover_cost else 0):
-        moves += net.serving[m] >= 0 and 0 <= net.chosen[m] != net.serving[m]
+    if net.config.handover_cost:
+        for m in range(net.config.num_ues):
+            moves += net.serving[m] >= 0 and 0 <= net.chosen[m] != net.serving[m]
     split_bandwidth(net)
     rate_bps = net.expected_rate_bps
     for ues in blocks(0, len(rate_bps)):

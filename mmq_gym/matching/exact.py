@@ -104,8 +104,9 @@ def _place_all(
     num_ues, num_stations = cost.shape
     price, distance = pair_scratch[0], pair_scratch[1]
     loads, entrant = index_scratch[0], index_scratch[1]
-    for n in range(num_stations if num_ues else 0):
-        price[n] = _joining_cost(crowding, 0, low[n])
+    if num_ues:
+        for n in range(num_stations):
+            price[n] = _joining_cost(crowding, 0, low[n])
     for ue in range(num_ues):
         for n in range(num_stations):
             distance[n], entrant[n], settled[n] = cost[ue, n] + price[n], ue, False

@@ -180,7 +180,7 @@ def verdicts(results: Estimates) -> list[str]:
     Without both entries and rules, each track's best is set against its second.
     """
     best, sentences = best_rules(results), []
-    for label in entries(results) if best else ():
+    for label in entries(results):
         own = results.tracks[label]
         for track in sorted(best, key=lambda track: track != own):
             where = f"its track ({track})" if track == own else f"the other track ({track})"

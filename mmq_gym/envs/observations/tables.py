@@ -189,18 +189,19 @@ def tabulate_ues(net: Network) -> None:
         since_s = to_f32(net.clock.frame - net.left_frame[ues]) * config.frame_s
         moved = net.active[ues] & (net.left_station[ues] >= 0)
         table[SINCE_HANDOVER, ues] = where(moved, since_s, 1e6)
-    for m in range(config.num_ues if config.has_traffic else 0):
-        queue = net.queues[m]
-        if net.active[m]:
+    for m in range(config.num_ues):
+        if config.has_traffic and net.active[m]:
+            queue = net.queues[m]
             table[IS_STREAM, m], table[WEAK_LINK, m] = queue.is_stream, queue.weak_s / config.t310_s
             table[DEMAND, m], table[BACKLOG, m] = net.demand_bps[m], net.backlog_bits[m]
             table[OLDEST_WAIT, m] = now_s - queue.head_s if queue.head < queue.tail else 0.0
             table[SILENT, m] = max(queue.silent_until_s - now_s, 0.0)
     for column in range(UE_WIDTH):
-        for ues in blocks(0, len(net.active) if UE_UNITS[column] else 0):
-            table[column, ues] = on_log_scale(
-                maximum(table[column, ues], 0) * (1 / UE_UNITS[column])
-            )
+        if UE_UNITS[column]:
+            for ues in blocks(0, len(net.active)):
+                table[column, ues] = on_log_scale(
+                    maximum(table[column, ues], 0) * (1 / UE_UNITS[column])
+                )
 
 
 @stage

@@ -107,9 +107,10 @@ class AssociationVecEnv(Shell, BatchVecEnv):
         rewards, ended = simulator.rewards(), simulator.finished()
         self._returns += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for key in LOCAL_REWARDS if simulator.local_rewards else ():
-            for info, own in zip(infos, simulator[key].copy(), strict=True):
-                info[key] = own
+        if simulator.local_rewards:
+            for key in LOCAL_REWARDS:
+                for info, own in zip(infos, simulator[key].copy(), strict=True):
+                    info[key] = own
         if ended.any():
             last = simulator.infos()
             for index in np.flatnonzero(ended):

@@ -151,10 +151,11 @@ def _follow(kept: Floats, row: int, block: Ints, value: Floats, weight: float) -
 def _price_cells(
     facts: Facts, stations: Floats, options: Floats, kept: Floats, cells: Floats
 ) -> None:
-    goes_on = stations[CELL_IS_NEW, 0] == 0
+    is_new = stations[CELL_IS_NEW, 0] != 0
     for block in blocks(0, cells.shape[1]):
-        for row in range(0 if goes_on else MEMORY_ROWS):
-            kept[row, block] = 0.0
+        if is_new:
+            for row in range(MEMORY_ROWS):
+                kept[row, block] = 0.0
         kept[_FRAMES, block] += 1
         load = (stations[UTILISATION, block] + plain(stations[AIRTIME, block], _AIRTIME_UNIT)) / 2
         load = _follow(kept, _MEAN_LOAD, block, load, _QUICK_LOAD * options[_LOAD_MEMORY])
@@ -290,7 +291,9 @@ def _wake_gently(
     for n in range(facts.stations):
         waking += stations[WAKE, n] > -1 and not kept[_IS_OFF, n]
         cells[_KEENEST, n] = -math.inf
-    for m in range(table.shape[1] if waking else 0):
+    if not waking:
+        return
+    for m in range(table.shape[1]):
         best_db = -math.inf
         for place in range(len(links)):
             n = station_at(table, place, m)
@@ -301,11 +304,13 @@ def _wake_gently(
             links[place, m] = level_db if link(table, EXISTS, place, m) else -math.inf
             if stations[WAKE, n] <= -1:
                 best_db = max(best_db, links[place, m] + cells[_BIAS_DB, n])
-        for place in range(len(links) if link(table, EXISTS, 0, m) else 0):
+        if not link(table, EXISTS, 0, m):
+            continue
+        for place in range(len(links)):
             n = station_at(table, place, m)
             if link(table, EXISTS, place, m):
                 cells[_KEENEST, n] = max(cells[_KEENEST, n], links[place, m] - best_db)
-    for n in range(facts.stations if waking else 0):
+    for n in range(facts.stations):
         if stations[WAKE, n] > -1:
             enough_db = max(_JUST_ENOUGH_DB - cells[_KEENEST, n], -facts.limit_db)
             cells[_BIAS_DB, n] = min(cells[_BIAS_DB, n], enough_db)

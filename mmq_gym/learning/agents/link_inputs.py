@@ -83,8 +83,9 @@ def remember(
         cells[_PLAIN_LOAD, n] = 0
     for m in range(table.shape[1]):
         cells[_PLAIN_LOAD, station_at(table, 0, m)] += rows[_TAKEN, m]
-        for row in range(ues_row if table[IS_NEW, m] > 0 else 0):
-            links[row, m] = _UNSEEN
+        if table[IS_NEW, m] > 0:
+            for row in range(ues_row):
+                links[row, m] = _UNSEEN
     for block in blocks(0, cells.shape[1]):
         load, mean = cells[_PLAIN_LOAD, block], means[_MEAN_LOAD, block]
         means[_MEAN_LOAD, block] = load if is_new else mean + _CELL_WEIGHT * (load - mean)

@@ -130,7 +130,9 @@ def keep_clear_of_masts(net: Network) -> None:
     key = stream_key(net.clock, REDRAW)
     for m in range(net.config.num_ues):
         ue = net.movers[m]
-        for attempt in range(_REDRAWS if net.fresh[m] and ue.crowd < 0 else 0):
+        if not net.fresh[m] or ue.crowd >= 0:
+            continue
+        for attempt in range(_REDRAWS):
             if _nearest_mast_m(net, ue.x_m, ue.y_m) - net.depth_m[m] >= net.config.min_distance_m:
                 break
             ue.x_m, ue.y_m = point_in_area(net, key, 2 * attempt, m)
