@@ -106,7 +106,8 @@ def _figure(scores: Mapping[str, Scores]) -> Any:
         tracks = each.tracks | {"our agent": each.tracks[agent]}
         axes = tidy(figure.add_subplot(-(-len(scores) // 2), 2, place))
         standing(replace(each, records=shown, tracks=tracks), axes)
-        axes.locator_params(axis="x", nbins=5)
+        if axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", nbins=5)
         better = "lower" if each.has_cost else "higher"
         axes.set_title(f"{name}: {better} is better", loc="left", fontsize=11, fontweight="bold")
     return figure

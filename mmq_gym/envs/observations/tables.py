@@ -153,8 +153,11 @@ def tabulate_stations(net: Network) -> None:
     if net.config.has_traffic:
         _add_station_traffic(net)
     for column in range(len(table)):
-        for cells in blocks(0, stations if STATION_UNITS[column] else 0):
-            table[column, cells] = on_log_scale(table[column, cells] * (1 / STATION_UNITS[column]))
+        if STATION_UNITS[column]:
+            for cells in blocks(0, stations):
+                table[column, cells] = on_log_scale(
+                    table[column, cells] * (1 / STATION_UNITS[column])
+                )
 
 
 @routine

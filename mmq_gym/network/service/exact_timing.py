@@ -119,8 +119,9 @@ def _start_silent(net: Network) -> None:
 def _first_to_finish(net: Network, slots: int) -> int:
     """Share out each cell's time. Returns the slot whose file would end first, or -1 for none."""
     most, places, start = all_lanes(0.0), all_lanes(0), to_i32(_muw_start(net))
-    for block in blocks(0, slots if start else 0):
-        net.slot_links[_SHARED_BPS, block] = _shared_bps(net, block)
+    if start:
+        for block in blocks(0, slots):
+            net.slot_links[_SHARED_BPS, block] = _shared_bps(net, block)
     for block in blocks(0, slots):
         if start:
             link, rate_bps = net.slot_link[block], net.slot_links[_SHARED_BPS, block]
