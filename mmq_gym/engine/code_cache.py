@@ -86,7 +86,8 @@ class CodeCache(NullCache):
 @functools.cache
 def _source(module: str) -> tuple[bytes, list[str]]:
     """A module's text, and the modules of this package that it imports."""
-    path, imported = _place(module).with_suffix(".py"), []
+    path = _place(module).with_suffix(".py")
+    imported: list[str] = []
     text = path.read_bytes() if path.is_file() else b""
     if module == __name__:  # what this file imports is in no compiled code
         return text, imported

@@ -181,7 +181,7 @@ def verdicts(results: Estimates) -> list[str]:
     """
     best, sentences = best_rules(results), []
     for label in entries(results):
-        own = results.tracks[label]
+        own = results.tracks.get(label, "")  # old results have no tracks, and then no rules
         for track in sorted(best, key=lambda track: track != own):
             where = f"its track ({track})" if track == own else f"the other track ({track})"
             if track == own or best[track] != best.get(own):
