@@ -54,3 +54,10 @@ def test_a_command_reads_a_policy_from_there_and_writes_there(home):
     with pytest.raises(SystemExit, match=r"^0$"):
         main(["evaluate", "~/mine.py:Mine", "--episodes=2", "--out=~/out", *as_flags(SMALL)])
     assert (home / "out/report.html").exists()
+
+
+@pytest.mark.parametrize("out", [["--out=~/map.png"], ["--out", "~/map.png"]])
+def test_a_picture_is_written_there(out, home):
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["render", "mmq", "--frame", "0", *out])
+    assert (home / "map.png").exists()

@@ -3,8 +3,10 @@
 This file lists the subcommands, and options.py has the options that they share.
 """
 
+import re
 import sys
 import warnings
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -75,6 +77,11 @@ def _options(
     pass
 
 
+def _with_home(word: str) -> str:
+    """A shell does not expand ~ in quotes, or in --out=~/results."""
+    return re.sub(r"^(--[\w-]+=)?~/", lambda found: f"{found[1] or ''}{Path.home()}/", word)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. What a user can mend is one line on standard error, and exit status 2.
 
@@ -91,7 +98,8 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
-            app(arguments, prog_name="mmq-gym")
+            words = sys.argv[1:] if arguments is None else arguments
+            app([_with_home(str(word)) for word in words], prog_name="mmq-gym")
         except (InputError, MissingExtraError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2)

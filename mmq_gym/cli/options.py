@@ -121,7 +121,7 @@ def resumable(how: str) -> Iterator[None]:
 
 def results_folder(out: Path | None, stem: str, overwrite: bool) -> Path:
     """`--out`, or else a new folder under results/, checked before any long work."""
-    out = out.expanduser() if out else unused_path("results", stem)
+    out = out or unused_path("results", stem)
     require_writable(out, overwrite)
     return out
 
