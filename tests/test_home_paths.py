@@ -59,5 +59,5 @@ def test_a_command_reads_a_policy_from_there_and_writes_there(home):
 @pytest.mark.parametrize("out", [["--out=~/map.png"], ["--out", "~/map.png"]])
 def test_a_picture_is_written_there(out, home):
     with pytest.raises(SystemExit, match=r"^0$"):
-        main(["render", "mmq", "--frame", "0", *out])
+        main(["render", "mmq", "--frame", "1", *out])
     assert (home / "map.png").exists()
