@@ -94,7 +94,7 @@ def _sentences(scores: Scores) -> list[str]:
     for label in others:
         rule = best[scores.tracks[label]]
         short.append(f"{label}, against {rule}: {standings.outcome(scores, label, rule)}.")
-    return [*alone.verdicts(), *short, *alone.notes()]
+    return [*alone.verdicts(), *short, *scores.notes()]
 
 
 def _figure(scores: Mapping[str, Scores]) -> Any:

@@ -213,6 +213,7 @@ def test_the_page_is_made_in_pieces_and_shows_the_figures_of_its_boards(cut_down
     assert f"| traffic (2 seeds) | quotas {rush.order.index('traffic') + 1} |" in text
     assert all(f"\n| {row} |" in text for row in ("my row", "Munich", "paper", "reserve"))
     assert rush.verdicts()[0] in text
+    assert "Note: my row is a single policy" in text
     assert "\n| on two |" in text.partition("## Two links")[2]
     assert Path("out/images/two-links.png").exists()
     assert Path("out/images/results.png").exists()
