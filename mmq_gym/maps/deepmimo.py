@@ -38,11 +38,12 @@ def import_deepmimo(
         credit: Whose data it is, and under what licence.
         progress: Whether to show progress on standard error.
     """
-    if not folders or len({Path(folder).resolve() for folder in folders}) < len(folders):
+    paths = [Path(folder).expanduser() for folder in folders]
+    if not paths or len({path.resolve() for path in paths}) < len(paths):
         raise InputError("give one or more DeepMIMO folders, each once")
     if cell_m is not None and not (isinstance(cell_m, Real) and 0.01 <= cell_m <= 1e5):
         raise InputError(f"--cell-m is {cell_m!r}; it must be from 0.01 to 100,000")
-    scenarios = [Folder(Path(folder).expanduser(), rx_set) for folder in folders]
+    scenarios = [Folder(path, rx_set) for path in paths]
     users_m = np.concatenate([users for each in scenarios for users in each.users_m.values()])
     x, y = _axis("x", users_m[:, 0], cell_m), _axis("y", users_m[:, 1], cell_m)
     carrier_hz = [each.carrier_hz for each in scenarios for _ in each.transmitters]
@@ -51,7 +52,7 @@ def import_deepmimo(
         losses, sights, sampled = zip(*(_cells(s, x, y, bars) for s in scenarios), strict=True)
     loss_db = np.concatenate(losses)
     options = {"--cell-m": cell_m, "--rx-set": rx_set}
-    words = [Path(folder).resolve().name for folder in folders]
+    words = [path.resolve().name for path in paths]
     words += [str(word) for pair in options.items() if pair[1] is not None for word in pair]
     return RadioMap(
         loss_db,
