@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.common.arrays import Floats
+from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.array_tables import Rows
 from mmq_gym.data.cell_values import Parser, number
@@ -57,7 +57,7 @@ def profile_rows(
     parser, title = Parser(table), table.titles["time_s"].lower()
     short_unit = "min" if re.search(r"(?<!:)mm:ss", title) else "h"
     clock = Clock(parser, time_unit, "demand_time_unit", short_unit)
-    parts: list[Any] = [np.empty((0, 3))]
+    parts: list[Array] = [np.empty((0, 3))]
     units: set[str] = set()
     for batch, _ in table.batches(table.lined_up(grid), found):
         batch = _with_clock_hours(batch) if time_unit_in(title) == "h" else batch
