@@ -11,7 +11,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from mmq_gym.baselines.axes import axes_of
+from mmq_gym.baselines.axes import axes_of, nearest_point, options_at
 from mmq_gym.baselines.registry import BASELINES
 from mmq_gym.baselines.tuning import FULL_EFFORT, tune
 from mmq_gym.common.files import write_atomically
@@ -80,7 +80,7 @@ def _read(path: Path, policy: type[Policy], scenario: Scenario) -> dict[str, flo
     try:
         stored, axes = json.loads(path.read_bytes()), axes_of(policy, scenario)
         if all(stored[axis.name] in axis.values for axis in axes):
-            return {axis.name: float(stored[axis.name]) for axis in axes}
+            return options_at(axes, nearest_point(axes, stored))
     except (OSError, ValueError, KeyError, TypeError):
         pass
     return {}

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -156,22 +157,20 @@ def test_tuning_under_traffic_follows_the_reward(monkeypatch):
 
 
 @pytest.fixture
-def searches(monkeypatch, tmp_path):
-    """The scenarios that were searched, with a cache of the test's own and no memory."""
+def searches(monkeypatch):
+    """The scenarios that were searched."""
 
     def tune(policy, scenario, *_):
         searched.append(scenario)
         return {"bias_db": float(len(searched))}
 
-    def folder(name):
-        (tmp_path / name).mkdir(exist_ok=True)
-        return str(tmp_path / name)
-
     searched = []
     monkeypatch.setattr(tuning_cache, "tune", tune)
-    monkeypatch.setattr(tuning_cache, "cache_folder", folder)
-    monkeypatch.setattr(tuning_cache, "_found", [])
     return searched
+
+
+def kept_files():
+    return [*Path(tuning_cache.cache_folder(f"tuning-{tuning_cache._code_digest()}")).iterdir()]
 
 
 def in_a_new_process(name="max-sinr-tuned", **settings):
@@ -191,19 +190,30 @@ def test_tuning_is_remembered_on_disk_for_each_rule_scenario_and_code(searches, 
 @pytest.mark.parametrize(
     "text", ["", "{", "[]", "{}", '{"bias_db": "1"}', '{"bias_db": 1e9}', '{"bias_db": []}']
 )
-def test_a_damaged_file_is_searched_for_again_and_mended(searches, tmp_path, text):
+def test_a_damaged_file_is_searched_for_again_and_mended(searches, text):
     in_a_new_process()
-    (path,) = tmp_path.rglob("*.json")
+    (path,) = kept_files()
     path.write_text(text)
     assert in_a_new_process() == 2
     assert json.loads(path.read_text()) == {"bias_db": 2}
 
 
-def test_a_scenario_with_a_users_function_stays_off_the_disk(searches, tmp_path):
+def test_options_from_the_disk_are_those_of_the_search_down_to_their_types(monkeypatch):
+    """Else results.json would differ on a second run, and a search from them would be repeated."""
+    monkeypatch.setattr(tuning, "_WITH_TRAFFIC", tuning._Budget(1, 1, 1))
+    scenario = load_scenario("traffic", **SMALL, episode_frames=2)
+    searched = baselines.settings_for("greedy-tuned", scenario)
+    assert {int, float} == {*map(type, searched.values())}
+    tuning_cache._found.clear()
+    monkeypatch.setattr(tuning_cache, "tune", None)
+    assert repr(baselines.settings_for("greedy-tuned", scenario)) == repr(searched)
+
+
+def test_a_scenario_with_a_users_function_stays_off_the_disk(searches):
     scenario = load_scenario(objective=lambda frame: 0.0)
     assert baselines.settings_for("max-sinr-tuned", scenario) == {"bias_db": 1}
     assert baselines.settings_for("max-sinr-tuned", scenario) == {"bias_db": 1}
-    assert not [*tmp_path.rglob("*.json")]
+    assert not kept_files()
 
 
 def test_tuning_needs_no_writable_cache(searches, monkeypatch):
