@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mmq_gym.common.errors import InputError, unknown_name
+from mmq_gym.evaluation.validation import CLASSIC_RULES
 from mmq_gym.scenarios import Scenario, load_scenario
 
 _DIRECT = ("greedy-tuned", "greedy", "a3-tuned")
@@ -144,8 +145,9 @@ def task_named(name: str) -> Task:
 
 
 def tunings() -> Iterator[tuple[str, Scenario, str]]:
-    """Each tuned rule that the benchmark plays: (where, the scenario, the rule's name)."""
+    """Each tuned rule of the benchmark and its learning curves: (where, scenario, rule)."""
     for task in (*TASKS.values(), DUAL):
+        yield from ((task.name, task.home().scenario, rule) for rule in CLASSIC_RULES)
         shifts = {f"{task.name}, {name}": case for name, case in task.shifts().items()}
         for where, case in ({task.name: task.home()} | shifts).items():
             yield from ((where, case.scenario, r) for r in case.rules if r.endswith("-tuned"))
