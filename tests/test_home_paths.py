@@ -8,6 +8,7 @@ from support import QUICK_TRAINING, SMALL, as_flags, small_map
 import mmq_gym
 from mmq_gym.cli import main
 from mmq_gym.engine.code_cache import cache_folder
+from mmq_gym.learning.settings import read_settings
 
 
 @pytest.fixture(autouse=True)
@@ -27,9 +28,12 @@ def test_results_are_saved_there_and_load_again(home):
     assert type(scores).load("~/scores").task == "paper-floor"
     with pytest.raises(mmq_gym.InputError, match="already exists"):
         scores.save("~/scores")
+    scores.save_json("~/alone.json")
+    assert type(scores).load(home / "alone.json").task == "paper-floor"
 
 
-def test_a_sweep_is_saved_there_and_loads_again(home):
+def test_a_sweep_is_saved_there_and_loads_again(home, monkeypatch):
+    monkeypatch.setattr("mmq_gym.plots.report.sweep_plots", lambda _: [])
     swept = mmq_gym.sweep("mmq", over={"num_ues": [4]}, episodes=2, episode_frames=1, out="~/a")
     assert type(swept).load("~/a").save("~/b") == home / "b/report.html"
 
@@ -38,6 +42,11 @@ def test_a_run_trains_and_resumes_there(home):
     scenario = mmq_gym.load_scenario("paper", **SMALL)
     assert mmq_gym.train("~/run", scenario, **QUICK_TRAINING) == [home / "run"]
     assert mmq_gym.resume("~/run") == [home / "run"]
+
+
+def test_training_settings_are_read_from_there(home):
+    (home / "mine.toml").write_text("steps = 77\n")
+    assert read_settings("~/mine.toml") == {"steps": 77}
 
 
 def test_data_is_read_from_there(home):

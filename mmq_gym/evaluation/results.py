@@ -62,8 +62,9 @@ class Results(Comparison):
 
         return report_files(self)
 
-    def save_json(self, path: Path) -> None:
+    def save_json(self, path: str | Path) -> None:
         """Write the one file that `load` needs."""
+        path = Path(path).expanduser()
         stored = format_header("results", FORMAT_VERSION) | {"summary": self.summary()}
         write_atomically(path, json.dumps(plain(stored | self._stored()), allow_nan=False))
 

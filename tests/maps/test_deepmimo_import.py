@@ -38,6 +38,13 @@ def test_powers_add_up_and_a_user_with_no_path_is_indoors():
     assert (found.extent_m, found.height_m) == ((-1, 7, 8.5, 14.5), 1.5)
 
 
+def test_a_folder_may_be_given_from_the_home_folder_but_only_once(monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    assert import_deepmimo(write()) == import_deepmimo("~/a")
+    with pytest.raises(InputError, match="each once"):
+        import_deepmimo("a", "~/a")
+
+
 def test_the_command_joins_frequencies_and_skips_paths_between_stations():
     write(tx=10), write(tx=2), write(tx=2, rx=0, rx_pos=[[2, 5, 20]]), write("b", 28, tx=7)
     done = CliRunner().invoke(app, ["import", "a", "b/", "--credit", "Theirs"])
