@@ -9,7 +9,7 @@ from mmq_gym.results.records import Record
 
 Row = dict[str, Any]
 
-# What a curve can be judged by, with its axis and the unit on that. Only of reward is more better.
+# What a curve can show, with its axis and the unit on that. Only of reward is more better.
 MEASURES = {
     "delay_s": ("mean delay, ms", 1e-3),
     "cost": ("cost", 1.0),
@@ -24,7 +24,7 @@ class Curve:
     Attributes:
         rows: one for each validation, with `steps`, the frames so far, and the figures.
         rules: each rule's figures.
-        measure: the key of MEASURES that picks the best row.
+        measure: the key of MEASURES that the curve shows.
     """
 
     rows: list[Row]
@@ -33,9 +33,10 @@ class Curve:
 
     @property
     def best(self) -> Row:
-        """The first of the best rows."""
-        sign = 1 if self.measure == "reward" else -1
-        return max(self.rows, key=lambda row: sign * row[self.measure])
+        """The first of the best rows. Delay is not judged alone: dropping files shortens it."""
+        if self.measure == "reward":
+            return max(self.rows, key=lambda row: row["reward"])
+        return min(self.rows, key=lambda row: row["cost"])
 
 
 def figures_of(record: Record) -> Row:

@@ -91,6 +91,11 @@ def test_where_power_counts_the_best_has_the_lowest_geometric_mean_of_costs():
     assert np.exp(np.log(costs).mean()) == pytest.approx(lowest)
 
 
+def test_a_model_that_shortens_the_delay_by_dropping_files_is_not_the_best():
+    fair, dropping = {"delay_s": 0.08, "cost": 0.09}, {"delay_s": 0.07, "cost": 0.12}
+    assert Curve([dropping, fair], {}, "delay_s").best is fair
+
+
 def test_it_follows_models_on_the_plain_env_and_behind_wrappers():
     env = gym.make("MmwMuwAssoc-v0", scenario=SCENARIO)
     plain = LearningCurve(**QUICK)
