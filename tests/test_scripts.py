@@ -126,9 +126,11 @@ def test_the_scratch_script_scores_its_saved_models_and_they_reach_the_results_p
     write_leaderboard(
         Path("page"), None, None, None, added=[Path("out/benchmark")], only=["scratch"]
     )
-    row = Path("page/from-scratch.md").read_text().split("| paper-floor | ")[1]
+    _, row, service = Path("page/from-scratch.md").read_text().split("| paper-floor | ")
     assert row.startswith(f"{algorithm} | {saved.tracks[label]} | 2 × ")
     assert f"{saved.difference(label, to='mmq-tuned').mean:+.3f}" in row
+    own, rule = (saved.samples(k, "handover_rate_hz").mean() for k in (label, saved.reference))
+    assert re.search(rf"\| {own:.3f} [^|]*\({rule:.3f} [^|]*\|\n", service)
     assert not is_from_scratch(replace(saved, learning={}))  # the label alone makes a plain row
 
 

@@ -8,7 +8,7 @@ import jinja2
 
 from mmq_gym.benchmarking.dual_section import ALWAYS, BEST, ByLoad, load_figure, where_it_pays
 from mmq_gym.benchmarking.scores import Scores
-from mmq_gym.benchmarking.scratch_section import scratch_figure, scratch_table
+from mmq_gym.benchmarking.scratch_section import scratch_figure, scratch_table, service_table
 from mmq_gym.benchmarking.tasks import TASKS
 from mmq_gym.common.files import csv_text
 from mmq_gym.evaluation.results import Results
@@ -61,7 +61,9 @@ def scratch_files(played: Sequence[Scores]) -> dict[str, str | bytes]:
         for each in played
     }
     return {
-        SCRATCH_PAGE: _template("scratch").render(scratch=scratch_table(played)),
+        SCRATCH_PAGE: _template("scratch").render(
+            scratch=scratch_table(played), service=service_table(played)
+        ),
         "from-scratch.csv": _csv(rows, only_leading=True),
         "images/from-scratch.png": image_bytes(scratch_figure(played)),
     }

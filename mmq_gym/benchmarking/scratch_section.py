@@ -15,6 +15,7 @@ from mmq_gym.results.tables import Table
 # What train/from_scratch.py writes into a label, and what puts an entry into this section.
 MARKED = "from scratch"
 _PAPERS_RULE = "mmq-tuned"
+_NAMES = ("task", "algorithm", "track")
 _PANELS_ACROSS = 2
 
 
@@ -32,37 +33,38 @@ def _entries(played: Sequence[Scores]) -> list[tuple[Scores, str]]:
     return [(scores, label) for scores in played for label in standings.entries(scores)]
 
 
+def _names(scores: Scores, label: str) -> list[str]:
+    algorithm = label.replace(MARKED, "").replace(" ,", ",").strip()
+    return [scores.task, algorithm, scores.tracks[label]]
+
+
+def _best_rule(scores: Scores, label: str) -> str:
+    return standings.best_rules(scores)[scores.tracks[label]]
+
+
 def scratch_table(played: Sequence[Scores]) -> Table:
-    """A row for each entry. A figure in round brackets is that of its track's best rule."""
+    """Each entry's training, and its leads."""
     rows = []
     for scores, label in _entries(played):
-        track = scores.tracks[label]
-        best, ends = (
-            standings.best_rules(scores)[track],
-            [c.rows[-1] for c in scores.learning[label]],
-        )
+        best, ends = _best_rule(scores, label), [c.rows[-1] for c in scores.learning[label]]
         frames, cpu_s = (np.mean([end[key] for end in ends]) for key in ("steps", "cpu_seconds"))
-        worst = scores.worst_served
-        outcome = standings.outcome(scores, label, best)
-        rows.append(
-            [
-                *(scores.task, label.replace(MARKED, "").replace(" ,", ",").strip(), track),
-                f"{len(ends)} × {frames:,.0f}; {cpu_s / 60:.1f}",
-                f"{_lead(scores, label, best)} against {best}: {outcome}",
-                _lead(scores, label, _PAPERS_RULE),
-                *(_beside(scores, label, best, key) for key in (DELAY, worst, "dropped_share")),
-                _beside(scores, label, best, "handover_rate_hz"),
-            ]
+        training = f"{len(ends)} × {frames:,.0f}; {cpu_s / 60:.1f}"
+        verdict = (
+            f"{_lead(scores, label, best)} against {best}: {standings.outcome(scores, label, best)}"
         )
-    header = ["task", "algorithm", "track", "seeds × frames; CPU minutes each"]
-    header += ["against its track's best rule", f"against {_PAPERS_RULE} (quotas)"]
-    header += [
-        "mean delay, ms",
-        "worst-served 5%, Mbit/s",
-        "files dropped, %",
-        "handovers a UE a second",
-    ]
-    return Table("", header, rows)
+        rows.append([*_names(scores, label), training, verdict, _lead(scores, label, _PAPERS_RULE)])
+    leads = ["against its track's best rule", f"against {_PAPERS_RULE} (quotas)"]
+    return Table("", [*_NAMES, "seeds × frames; CPU minutes each", *leads], rows)
+
+
+def service_table(played: Sequence[Scores]) -> Table:
+    """What the UEs get from each entry, and in round brackets from its track's best rule."""
+    rows = []
+    for scores, label in _entries(played):
+        metrics = DELAY, scores.worst_served, "dropped_share", "handover_rate_hz"
+        rows.append([*_names(scores, label), *(_beside(scores, label, key) for key in metrics)])
+    header = ["mean delay, ms", "worst-served 5%, Mbit/s", "files dropped, %"]
+    return Table("", [*_NAMES, *header, "handovers a UE a second"], rows)
 
 
 def _lead(scores: Scores, label: str, to: str) -> str:
@@ -70,10 +72,11 @@ def _lead(scores: Scores, label: str, to: str) -> str:
     return f"{found.text()}{'%' if found.is_ratio else ''} {standings.lead_name(scores)}"
 
 
-def _beside(scores: Scores, label: str, rule: str, metric: str) -> str:
+def _beside(scores: Scores, label: str, metric: str) -> str:
     if metric not in scores.metrics:
         return "–"
-    own, other = (scores.estimate(k, metric).text(*scores.style(metric)[1:]) for k in (label, rule))
+    both = label, _best_rule(scores, label)
+    own, other = (scores.estimate(k, metric).text(*scores.style(metric)[1:]) for k in both)
     return f"{own} ({other})"
 
 
