@@ -3,6 +3,7 @@
 Run as a script, this file rewrites docs/settings.md from the code, and the tutorial's notebook.
 """
 
+import csv
 import json
 import pkgutil
 import re
@@ -73,6 +74,31 @@ def test_the_readmes_agent_wins_and_gets_its_curve_and_its_table(monkeypatch):
     assert names["scores"].verdicts()[0].startswith("my PPO beats load-aware")
     assert Path("runs/mine/curve.png").exists()
     assert "my PPO" in Path("results/mine/table.tex").read_text()
+
+
+def published(name):
+    """Each figure of one of the results page's CSV files, in the README's two forms."""
+    for row in csv.DictReader((ROOT / "docs" / name).read_text().splitlines()):
+        is_rate = row["metric"] in ("p5_rate_bps", "upt_p5_bps")
+        if is_rate or row["metric"] == "handover_rate_hz":
+            unit, style = (1e6, ".0f") if is_rate else (1, ".2f")
+            mean, low, high = (float(row[key]) / unit for key in ("mean", "low", "high"))
+            for interval in (f"± {(high - low) / 2:{style}}", f"[{low:{style}}, {high:{style}}]"):
+                yield row["scenario"].split(",")[0], row["policy"], f"{mean:{style}} {interval}"
+
+
+def test_the_readmes_worst_served_and_handovers_are_those_of_the_results_page():
+    known, task = {*published("results.csv"), *published("from-scratch.csv")}, None
+    lines = [line for line in README.read_text().splitlines() if "-tuned` |" in line]
+    assert lines
+    for line in lines:
+        name, learner, _, rule, _, *cells = map(
+            str.strip, re.sub("[*`]", "", line[1:-1]).split("|")
+        )
+        task = name.split(":")[0] or task
+        label = "PPO from scratch" if learner == "PPO" else TASKS[task].agent
+        for own, rules in (cell.removesuffix(")").split("<br>(") for cell in cells):
+            assert {(task, label, own), (task, rule, rules)} <= known
 
 
 def tutorial_notebook():
