@@ -147,8 +147,9 @@ def task_named(name: str) -> Task:
 def tunings() -> Iterator[tuple[str, Scenario, str]]:
     """Each tuned rule of the benchmark and its learning curves: (where, scenario, rule)."""
     for task in (*TASKS.values(), DUAL):
-        yield from ((task.name, task.home().scenario, rule) for rule in CLASSIC_RULES)
+        home = task.home()
+        yield from ((task.name, home.scenario, r) for r in CLASSIC_RULES if r not in home.rules)
         shifts = {f"{task.name}, {name}": case for name, case in task.shifts().items()}
-        for where, case in ({task.name: task.home()} | shifts).items():
+        for where, case in ({task.name: home} | shifts).items():
             yield from ((where, case.scenario, r) for r in case.rules if r.endswith("-tuned"))
     yield "dual, one link", load_scenario("dual", dual_connectivity=False), "greedy-tuned"
