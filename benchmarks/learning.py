@@ -143,7 +143,7 @@ def quotas(folders: list[Path]) -> Table:
             metrics={"quota": lambda frame: frame.min_quota.mean()},
         )
         lead = standings.lead(results, "without", "with")
-        change = f"{lead.text()}{'%' if lead.is_ratio else ''} {standings.lead_name(results)}"
+        change = f"{lead.text_with_unit()} {standings.lead_name(results)}"
         rows.append([task, seed.name, f"{results.estimate('with', 'quota').mean:.2f}", change])
     return Table("", ["task", "model", "mean quota, UEs", "change without quotas"], rows)
 

@@ -121,7 +121,7 @@ def _against(results: Results, track: str | None = None) -> str:
     rule = standings.best_rules(results)[track or results.tracks[agent]]
     found = standings.lead(results, agent, rule)
     outcome = standings.outcome(results, agent, rule)
-    return f"{found.text()}{'%' if found.is_ratio else ''} against {rule}: {outcome}"
+    return f"{found.text_with_unit()} against {rule}: {outcome}"
 
 
 def _shift_table(scores: Mapping[str, Scores]) -> Table:
@@ -140,17 +140,13 @@ def _older_table(older: Mapping[str, Results]) -> Table:
     rows = []
     for name, results in older.items():
         agent, metric = standings.entries(results)[0], DELAY if results.has_cost else "reward"
-        own, rule = (
-            [
-                results.estimate(k, key).text(*results.style(key)[1:])
-                for key in (results.worst_served, "handover_rate_hz")
-            ]
-            for k in (agent, results.reference)
-        )
         style = results.style(metric)
         figure = f"{style.label}: {results.estimate(agent, metric).text(*style[1:])}"
         leads = [_against(results, track) for track in (QUOTAS, DIRECT)]
-        both = [f"{a} ({b})" for a, b in zip(own, rule, strict=True)]
+        both = [
+            standings.beside_rule(results, agent, results.reference, key)
+            for key in (results.worst_served, "handover_rate_hz")
+        ]
         rows.append([name, str(results.episodes), figure, *leads, *both])
     header = ["preset", "episodes", "agent", "its track (quotas)", "the other track (direct)"]
     return Table("", [*header, "worst-served 5%, Mbit/s", "handovers a UE a second"], rows)

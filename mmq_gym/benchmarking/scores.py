@@ -69,7 +69,7 @@ class Scores(Results):
     def shift_table(self) -> Table:
         """Each entry against the best rule of its track, on each further scenario."""
         pairs = [
-            (name, shift, label, standings.best_rules(shift)[shift.tracks[label]])
+            (name, shift, label, standings.rule_to_beat(shift, label))
             for name, shift in self.shifts.items()
             for label in standings.entries(shift)
         ]

@@ -15,7 +15,7 @@ from mmq_gym.results.tables import Table
 # What train/from_scratch.py writes into a label, and what puts an entry into this section.
 MARKED = "from scratch"
 _PAPERS_RULE = "mmq-tuned"
-_NAMES = ("task", "algorithm", "track")
+_NAME_COLUMNS = ("task", "algorithm", "track")
 _PANELS_ACROSS = 2
 
 
@@ -38,15 +38,12 @@ def _names(scores: Scores, label: str) -> list[str]:
     return [scores.task, algorithm, scores.tracks[label]]
 
 
-def _best_rule(scores: Scores, label: str) -> str:
-    return standings.best_rules(scores)[scores.tracks[label]]
-
-
 def scratch_table(played: Sequence[Scores]) -> Table:
     """Each entry's training, and its leads."""
     rows = []
     for scores, label in _entries(played):
-        best, ends = _best_rule(scores, label), [c.rows[-1] for c in scores.learning[label]]
+        best = standings.rule_to_beat(scores, label)
+        ends = [curve.rows[-1] for curve in scores.learning[label]]
         frames, cpu_s = (np.mean([end[key] for end in ends]) for key in ("steps", "cpu_seconds"))
         training = f"{len(ends)} × {frames:,.0f}; {cpu_s / 60:.1f}"
         verdict = (
@@ -54,7 +51,7 @@ def scratch_table(played: Sequence[Scores]) -> Table:
         )
         rows.append([*_names(scores, label), training, verdict, _lead(scores, label, _PAPERS_RULE)])
     leads = ["against its track's best rule", f"against {_PAPERS_RULE} (quotas)"]
-    return Table("", [*_NAMES, "seeds × frames; CPU minutes each", *leads], rows)
+    return Table("", [*_NAME_COLUMNS, "seeds × frames; CPU minutes each", *leads], rows)
 
 
 def service_table(played: Sequence[Scores]) -> Table:
@@ -62,22 +59,15 @@ def service_table(played: Sequence[Scores]) -> Table:
     rows = []
     for scores, label in _entries(played):
         metrics = DELAY, scores.worst_served, "dropped_share", "handover_rate_hz"
-        rows.append([*_names(scores, label), *(_beside(scores, label, key) for key in metrics)])
+        best = standings.rule_to_beat(scores, label)
+        figures = [standings.beside_rule(scores, label, best, key) for key in metrics]
+        rows.append([*_names(scores, label), *figures])
     header = ["mean delay, ms", "worst-served 5%, Mbit/s", "files dropped, %"]
-    return Table("", [*_NAMES, *header, "handovers a UE a second"], rows)
+    return Table("", [*_NAME_COLUMNS, *header, "handovers a UE a second"], rows)
 
 
 def _lead(scores: Scores, label: str, to: str) -> str:
-    found = standings.lead(scores, label, to)
-    return f"{found.text()}{'%' if found.is_ratio else ''} {standings.lead_name(scores)}"
-
-
-def _beside(scores: Scores, label: str, metric: str) -> str:
-    if metric not in scores.metrics:
-        return "–"
-    both = label, _best_rule(scores, label)
-    own, other = (scores.estimate(k, metric).text(*scores.style(metric)[1:]) for k in both)
-    return f"{own} ({other})"
+    return f"{standings.lead(scores, label, to).text_with_unit()} {standings.lead_name(scores)}"
 
 
 def scratch_figure(played: Sequence[Scores]) -> Any:

@@ -9,7 +9,7 @@ from mmq_gym.results.records import Record
 
 Row = dict[str, Any]
 
-# What a curve can show, with its axis and the unit on that. Only of reward is more better.
+# What a curve can show, with its axis and the unit on that. Higher is better only for reward.
 MEASURES = {
     "delay_s": ("mean delay, ms", 1e-3),
     "cost": ("cost", 1.0),

@@ -47,6 +47,10 @@ class Lead(NamedTuple):
             digits += 1
         return self.figure.with_ends(scale, digits, "+")
 
+    def text_with_unit(self) -> str:
+        """The same, with a % after a ratio, for where no heading gives the unit."""
+        return self.text() + ("%" if self.is_ratio else "")
+
 
 def change(results: Estimates, label: str, metric: str, to: str | None = None) -> Estimate:
     """The ratio less 1, so that -0.1 is a tenth lower; unknown if some episode has 0."""
@@ -103,6 +107,20 @@ def best_rules(results: Estimates) -> dict[str, str]:
     """The best rule of each track that has one."""
     rules = {t: [k for k in labels if k in results.rules] for t, labels in rivals(results).items()}
     return {track: labels[0] for track, labels in rules.items() if labels}
+
+
+def rule_to_beat(results: Estimates, label: str) -> str:
+    """The best rule of this policy's track."""
+    return best_rules(results)[results.tracks[label]]
+
+
+def beside_rule(results: Estimates, label: str, rule: str, metric: str) -> str:
+    """A policy's figure, and then the rule's in round brackets."""
+    if metric not in results.metrics:
+        return "–"
+    style = results.style(metric)
+    own, other = (results.estimate(k, metric).text(*style[1:]) for k in (label, rule))
+    return f"{own} ({other})"
 
 
 def entries(results: Estimates) -> list[str]:
