@@ -88,4 +88,6 @@ def settings_for(
         return {}
     rule = name.rule if isinstance(name, Tuned) else BASELINES[name]
     scenario = scenario.replace(preference=rule.preference or scenario.preference)
+    if isinstance(name, str) and not rule.tuning_axes(scenario):
+        return {}  # all its options belong to a lever that the controller lacks
     return remembered_tuning(rule, scenario, settings_for(name, home) if home else None)

@@ -11,6 +11,7 @@ from mmq_gym.common.errors import InputError, require_known
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 
 # A place on each of a rule's axes.
 Point = tuple[int, ...]
@@ -73,6 +74,11 @@ def axes_of(policy: type[Policy], scenario: Scenario) -> list[Axis]:
     options = [*inspect.signature(policy).parameters][1:]
     require_known(f"{policy.__name__} option", (axis.name for axis in axes), options)
     return axes
+
+
+def within_levers(scenario: Scenario, quotas: list[Axis], biases: list[Axis]) -> list[Axis]:
+    """The axes of the levers that the controller has."""
+    return quotas * (scenario.control != BIASES) + biases * (scenario.control != QUOTAS)
 
 
 def default_point(policy: type[Policy], axes: list[Axis]) -> Point:

@@ -11,7 +11,12 @@ from mmq_gym.network.state import network_at
 
 
 def airtime_and_waiting(simulator: Simulator) -> Floats:
-    """(2, B, N) the airtime that each cell's UEs take, and how many of them have data."""
+    """(2, B, N) the airtime that each cell's UEs take, and how many of them have data.
+
+    Under a control period these are the stations' counters: the means over the last one.
+    """
+    if simulator.scenario.period_frames > 1:
+        return np.stack([simulator["counters"][name] for name in ("airtime", "waiting_ues")])
     sums = np.zeros((2, *simulator["loads"].shape))
     simulator.launch(_add_up_all, sums)
     return sums

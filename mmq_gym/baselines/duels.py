@@ -30,7 +30,7 @@ class Duels:
     Args:
         options: the rule's arguments at a point.
         episodes: about how many a duel plays, if it does not end early.
-        frames: play only this many of each episode.
+        steps: play only this many of each episode.
     """
 
     def __init__(
@@ -39,10 +39,10 @@ class Duels:
         scenario: Scenario,
         options: Callable[[Point], dict[str, float]],
         episodes: int,
-        frames: int | None = None,
+        steps: int | None = None,
     ) -> None:
-        self._policy, self._options, self._frames = policy, options, frames
-        size = episodes if frames else max(episodes // _ROUNDS, 2)
+        self._policy, self._options, self._steps = policy, options, steps
+        size = episodes if steps else max(episodes // _ROUNDS, 2)
         threads = available_cores() if scenario.has_traffic else None
         self._simulator = Simulator(
             scenario, size, threads, bool(policy.direct), policy.observes, policy.candidates
@@ -54,7 +54,7 @@ class Duels:
         return float(self._score(point, 0).mean())
 
     def winner(self, holder: Point, challenger: Point) -> Point:
-        if self._frames:
+        if self._steps:
             return max(holder, challenger, key=self.mean)
         for played in range(1, _ROUNDS + 1):
             lead = self._lead(challenger, holder, range(played))
@@ -77,7 +77,7 @@ class Duels:
             simulator, total = self._simulator, np.zeros(self._simulator.size)
             policy = self._policy(simulator, **self._options(point))
             observations = simulator.reset(TUNING_SEED + at * simulator.size)
-            for _ in range(self._frames or simulator.scenario.episode_frames):
+            for _ in range(self._steps or simulator.scenario.episode_steps):
                 observations = simulator.step(policy.act_on_flat(observations))
                 total += simulator.rewards()
             is_cost = simulator.scenario.objective == "delay"

@@ -13,6 +13,7 @@ from mmq_gym.envs.actions import level_to_action, top_quotas
 from mmq_gym.envs.lookahead import expected_rewards, require_compiled_objective
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 
 
 @baseline("planner")
@@ -20,13 +21,14 @@ class Planner(Policy):
     """Maximises each frame's expected reward, handover costs included, from the measurements.
 
     It anneals from the best of the last action and a grid of per-band actions. It does not look
-    beyond the frame.
+    beyond the frame, even if its action is held for several.
 
     Args:
-        tries: annealing steps in each frame.
+        tries: annealing steps for each action.
     """
 
     observes = None
+    needs = (QUOTAS, BIASES)
 
     def __init__(self, env: Any, tries: int = 10_000) -> None:
         super().__init__(env)

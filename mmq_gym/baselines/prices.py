@@ -14,6 +14,7 @@ from mmq_gym.envs.actions import level_to_action
 from mmq_gym.envs.observations.station_rows import DB_PER_LEVEL, FEATURES
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 
 _MARGIN_DB = 0.001
 # How far a price may fall towards UEs that the observation does not show.
@@ -33,6 +34,7 @@ class MmqPriced(Policy):
     """
 
     preference = "rate"
+    needs = (QUOTAS, BIASES)
 
     def act(self, observations: Floats) -> Array:
         rows = observations.reshape(len(observations), self.scenario.num_stations, -1)

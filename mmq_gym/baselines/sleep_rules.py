@@ -1,7 +1,7 @@
 """Baselines that empty cells by the lowest bias, so that they fall asleep.
 
 Both leave the cells that stay on to `load-aware`, with its options for traffic. They switch off at
-most one cell a frame, so that two cells do not each count on the other.
+most one cell a step, so that two cells do not each count on the other.
 """
 
 from typing import Any
@@ -14,10 +14,11 @@ from mmq_gym.baselines.load_rules import LoadAware, SmoothedLoad, within
 from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Bools, Floats
 from mmq_gym.common.errors import InputError
-from mmq_gym.envs.actions import level_to_action, top_quotas
+from mmq_gym.envs.actions import level_to_action, require_lever, top_quotas
 from mmq_gym.envs.unwrapping import simulator_of
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 
 _LIMIT_DB = BIAS_LIMIT_DB["rate"]
 # How a cell that is switched on again is woken: by every UE that prefers it; by the one UE that
@@ -37,15 +38,18 @@ class _Sleeper(LoadAware):
         super().__init__(env, smoothing_s=1.0, airtime_share=0.5, **options)
         if waking not in (_BY_ALL, _BY_ONE, _BY_QUOTA):
             raise InputError(f"waking is {waking:g}; it must be 0, 1 or 2")
+        if waking == _BY_QUOTA:
+            require_lever(self.scenario, QUOTAS, f"waking is {_BY_QUOTA}, which is by a quota")
         self._waking = waking
         self._mean = SmoothedLoad(self.simulator, within("memory_s", memory_s, 0, 1e6))
         self._is_on = np.ones(self._mean.value.shape, bool)
 
     @classmethod
     def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
+        ways = (_BY_ONE, _BY_ALL) if scenario.control == BIASES else (_BY_ONE, _BY_ALL, _BY_QUOTA)
         return [
             Axis.listed("memory_s", (0, 0.2, 0.35, 0.5, 1, 2, 3, 5), (1,)),
-            Axis.listed("waking", (_BY_ALL, _BY_ONE, _BY_QUOTA), (_BY_ONE, _BY_ALL, _BY_QUOTA)),
+            Axis.listed("waking", sorted(ways), ways),
             Axis.listed("alpha", (0, 0.5, 1, 1.5, 2, 3, 4), (1.5,)),
             Axis.listed("interference_weight", (0, 0.5, 1, 1.5, 2.5, 4, 6), (1.5,)),
             Axis.listed("queue_weight", (0, 0.025, 0.05, 0.1, 0.2), (0,)),
@@ -70,7 +74,7 @@ class _Sleeper(LoadAware):
         quota = np.full(bias_db.shape, -1.0)
         if self._waking != _BY_ALL:
             self._wake_gently(is_on & self._not_ready(), quota, bias_db)
-        return np.hstack([quota, bias_db / _LIMIT_DB]).astype(np.float32)
+        return self.own_levers(np.hstack([quota, bias_db / _LIMIT_DB]).astype(np.float32))
 
     def _not_ready(self) -> Bools:
         simulator = self.simulator

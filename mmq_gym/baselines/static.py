@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.baselines.axes import Axis, Screening, bias_axis
+from mmq_gym.baselines.axes import Axis, Screening, bias_axis, within_levers
 from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
-from mmq_gym.envs.actions import level_to_action, top_quotas
+from mmq_gym.envs.actions import level_to_action, require_lever, top_quotas
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 
 
 class PerBand(Policy):
-    """The same action at every station of a band, in every frame.
+    """The same action at every station of a band, in every step.
 
     Args:
-        mmw_quota: from -1 (none) through 0 (the fair share) to 1, as in an action.
+        mmw_quota: from -1 (none) through 0 (the fair share) to 1, as in an action. Unset, the fair
+            share, or none under `control="biases"`.
         muw_quota: likewise.
         mmw_bias_db: how far mmW is favoured over µW. Only this difference matters.
     """
@@ -29,21 +31,30 @@ class PerBand(Policy):
     screening = Screening()
 
     def __init__(
-        self, env: Any, mmw_quota: float = 0.0, muw_quota: float = 0.0, mmw_bias_db: float = 0.0
+        self,
+        env: Any,
+        mmw_quota: float | None = None,
+        muw_quota: float | None = None,
+        mmw_bias_db: float = 0.0,
     ) -> None:
         super().__init__(env)
+        if mmw_bias_db:
+            require_lever(self.scenario, BIASES, f"the bias is {abs(mmw_bias_db):g} dB in size")
         span_db = 2 * BIAS_LIMIT_DB[self.scenario.preference]
         if not abs(mmw_bias_db) <= span_db:
             raise InputError(f"the bias is {abs(mmw_bias_db):g} dB in size; keep it to {span_db:g}")
         for name, level in (("mmw_quota", mmw_quota), ("muw_quota", muw_quota)):
-            if not abs(level) <= 1:
+            if level is not None and level > -1:
+                require_lever(self.scenario, QUOTAS, f"{name} is {level:g}")
+            if not abs(level or 0) <= 1:
                 raise InputError(
                     f"{name} is {level:g}; it is not a count of UEs, but runs from -1 (none) "
                     "through 0 (the fair share) to 1"
                 )
         bias = mmw_bias_db / span_db
         counts = [self.scenario.num_mmw, self.scenario.num_muw] * 2
-        self.action = np.repeat(np.array([mmw_quota, muw_quota, bias, -bias], np.float32), counts)
+        by_band = np.array([mmw_quota or 0, muw_quota or 0, bias, -bias], np.float32)
+        self.action = self.own_levers(np.repeat(by_band, counts))
 
     def act(self, observations: Floats) -> Array:
         return np.tile(self.action, (len(observations), 1))
@@ -59,11 +70,11 @@ class Mmq(PerBand):
     def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
         bias = bias_axis("mmw_bias_db", scenario, (-40, -12, -6, -3, 0, 3, 6, 12, 20, 40))
         tops = top_quotas(scenario, scenario.num_ues)
-        return [
+        quotas = [
             _quota_axis("mmw_quota", scenario, tops[0], scenario.num_mmw),
             _quota_axis("muw_quota", scenario, tops[-1], scenario.num_muw),
-            bias,
         ]
+        return within_levers(scenario, quotas, [bias])
 
 
 def _quota_axis(name: str, scenario: Scenario, top: Any, stations: int) -> Axis:
@@ -88,7 +99,7 @@ class MaxSinr(PerBand):
 
     @classmethod
     def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
-        return [bias_axis("bias_db", scenario)]
+        return within_levers(scenario, [], [bias_axis("bias_db", scenario)])
 
 
 @baseline("max-rssi")
@@ -102,17 +113,18 @@ class MaxRssi(PerBand):
 
     @classmethod
     def tuning_axes(cls, scenario: Scenario) -> list[Axis]:
-        return [bias_axis("bias_db", scenario)]
+        return within_levers(scenario, [], [bias_axis("bias_db", scenario)])
 
 
 @baseline("mmq-random")
 class MmqRandom(Policy):
     """The paper's MMQ: no mmW quota, and each µW quota uniform in 0..⌊M/N2⌋.
 
-    The draws last for an episode. A vector env that hides its simulator gets new ones each frame.
+    The draws last for an episode. A vector env that hides its simulator gets new ones each step.
     """
 
     preference = "rate"
+    needs = (QUOTAS,)
 
     def __init__(self, env: Any, seed: int = 0) -> None:
         super().__init__(env)
@@ -133,12 +145,12 @@ class MmqRandom(Policy):
             quota = np.pad(np.floor(draws[rows] * (most + 1)), ((0, 0), (scenario.num_mmw, 0)))
             top = top_quotas(scenario, active)
             actions[rows, :stations] = level_to_action(quota, active / stations, top)
-        return actions
+        return self.own_levers(actions)
 
 
 @baseline("random")
 class Random(Policy):
-    """A uniform action in every frame."""
+    """A uniform action in every step."""
 
     direct = None
     observes = None
@@ -151,4 +163,4 @@ class Random(Policy):
         batch, stations = len(observations), self.scenario.num_stations
         if self.direct:
             return self._rng.integers(stations, size=(batch, self.scenario.num_ues))
-        return self._rng.uniform(-1, 1, (batch, 2 * stations)).astype(np.float32)
+        return self.own_levers(self._rng.uniform(-1, 1, (batch, 2 * stations)).astype(np.float32))

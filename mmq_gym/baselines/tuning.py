@@ -5,6 +5,7 @@ candidates meet the same networks, on seeds that evaluation cannot use.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import NamedTuple
@@ -24,8 +25,8 @@ class _Budget(NamedTuple):
     fewest: int
     most: int
 
-    def episodes(self, scenario: Scenario, frames: int, cost: int = 1) -> int:
-        links = frames * scenario.num_ues * scenario.num_stations
+    def episodes(self, scenario: Scenario, steps: int, cost: int = 1) -> int:
+        links = steps * scenario.period_frames * scenario.num_ues * scenario.num_stations
         return min(max(self.work // cost // links, self.fewest), self.most // cost)
 
 
@@ -35,8 +36,8 @@ _WITH_TRAFFIC = _Budget(22_000_000, 8, 64)
 _WITH_FULL_BUFFERS = _Budget(4_000_000, 8, 64)
 _FINALISTS = 12
 _STARTS = 2
-# Where nothing moves and handovers are free, later frames only repeat these.
-_STILL_FRAMES = 6
+# Where nothing moves and handovers are free, later steps only repeat these.
+_STILL_STEPS = 6
 # The effort for the rules that decide the benchmark's verdicts.
 FULL_EFFORT = 3
 
@@ -57,26 +58,26 @@ def tune(
     new_duels = partial(Duels, policy, scenario, partial(options_at, axes))
     screening = None if scenario.has_traffic else getattr(policy, "screening", None)
     if screening:  # the whole grid plays a few frames, and its best points play more
-        frames = _telling_frames(scenario)
-        few = min(frames, screening.frames)
+        steps = _telling_steps(scenario)
+        few = min(steps, math.ceil(screening.frames / scenario.period_frames))
         rough = new_duels(_FOR_THE_GRID.episodes(scenario, few, screening.cost), few)
-        duels = new_duels(_AFTER_THE_GRID.episodes(scenario, frames, screening.cost), frames)
+        duels = new_duels(_AFTER_THE_GRID.episodes(scenario, steps, screening.cost), steps)
         grid = itertools.product(*(axis.grid for axis in axes))
         finalists = sorted(grid, key=rough.mean, reverse=True)[:_FINALISTS]
         starts = sorted(finalists, key=duels.mean, reverse=True)[:_STARTS] + given
     else:  # short episodes would mislead, and whole ones are too slow for the whole grid
         budget = _WITH_TRAFFIC if scenario.has_traffic else _WITH_FULL_BUFFERS
-        duels = new_duels(effort * budget.episodes(scenario, scenario.episode_frames))
+        duels = new_duels(effort * budget.episodes(scenario, scenario.episode_steps))
         first, second = (*given, untuned, tuple(a.start for a in axes))[:2]
         starts = [_one_axis_at_a_time(duels, axes, duels.winner(first, second))]
     best = reduce(duels.winner, (_climb(duels.winner, axes, point) for point in starts))
     return options_at(axes, best if screening else duels.confirmed(best, first))
 
 
-def _telling_frames(scenario: Scenario) -> int:
+def _telling_steps(scenario: Scenario) -> int:
     if scenario.is_still and scenario.free_handovers and scenario.los_estimator != "paper":
-        return min(scenario.episode_frames, _STILL_FRAMES)
-    return scenario.episode_frames
+        return min(scenario.episode_steps, _STILL_STEPS)
+    return scenario.episode_steps
 
 
 def _one_axis_at_a_time(duels: Duels, axes: list[Axis], point: Point) -> Point:

@@ -28,6 +28,7 @@ def page_files(
     older: Mapping[str, Results],
     scratch: Sequence[Scores] = (),
     loads: ByLoad | None = None,
+    sections: Sequence[str] = (),
 ) -> dict[str, str | bytes]:
     """The contents of results.md, its CSV files and its figures, by their names."""
     files, loads = scratch_files(scratch) if scratch else {}, loads or {}
@@ -36,6 +37,7 @@ def page_files(
     }
     by_load = {f"dual, {hz:g} files a second": results for hz, results in loads.items()}
     text = _template("results").render(
+        sections=sections,
         scratch=files.pop(SCRATCH_PAGE, ""),
         tasks={name: (each, _leading(each)) for name, each in scores.items()},
         sentences={name: _sentences(each) for name, each in scores.items()},

@@ -17,6 +17,7 @@ from mmq_gym.common.errors import InputError, require_known
 from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
 from mmq_gym.common.progress import progress_bars
+from mmq_gym.data.text import read_text
 from mmq_gym.learning.agents.files import AGENT_FILE, read_agent
 from mmq_gym.learning.runs.folder import RUN_FILE
 from mmq_gym.learning.runs.training import resume, train
@@ -24,6 +25,7 @@ from mmq_gym.scenarios import Scenario
 
 OLDER, SCRATCH = "older", "scratch"
 OTHER_SEEDS = (1, 2)
+_MOST_SECTION_BYTES = 2**20
 
 
 def write_leaderboard(
@@ -36,6 +38,7 @@ def write_leaderboard(
     added: Sequence[Path] = (),
     kept: Path | None = None,
     only: Collection[str] = (),
+    sections: Sequence[Path] = (),
 ) -> Path:
     """Write results.md, results.csv and a figure, and each scenario's report under reports/.
 
@@ -49,22 +52,27 @@ def write_leaderboard(
         kept: a folder that keeps what was played, for the next call.
         only: play only these tasks, "dual", or "older" for the other presets; write no page.
             "scratch" plays nothing, and writes that section alone.
+        sections: Markdown files that lead the page, as scripts in benchmarks/ write them.
 
     Returns the page, or with `only` the folder.
     """
-    parts = [*TASKS, DUAL.name, OLDER]
+    with_agents = [task for task in (*TASKS.values(), DUAL) if task.agent]
+    parts = [*(task.name for task in with_agents), OLDER]
     require_known("task", only, [*parts, SCRATCH])
     wanted = only or parts
-    tasks = [task for task in (*TASKS.values(), DUAL) if task.name in wanted]
+    tasks = [task for task in with_agents if task.name in wanted]
     further = {
         task.name: further_cases(task, True, cases) if task.shifts() else {} for task in tasks
     }
+    if sections and only:
+        raise InputError("sections go on the whole page, which only does not write; leave one out")
     if cases and not any(further.values()):
         raise InputError("cases are played on rush, blind and night; add one, or leave them out")
     rows = [Scores.load(path) for path in added]
     scratch = [each for each in rows if is_from_scratch(each)]
     rows = [each for each in rows if each.task == DUAL.name or not is_from_scratch(each)]
-    _check_added(rows, scratch, only)
+    _check_added(rows, scratch, only, parts)
+    written = [_section(path) for path in sections]
     if SCRATCH in only:
         for name, content in scratch_files(scratch).items():
             write_atomically(folder / name, content)
@@ -86,12 +94,18 @@ def write_leaderboard(
                 older[name].save(folder / "reports" / name.replace(" ", "-"), overwrite=True)
     if only:
         return folder
-    for name, content in page_files(scores, older, scratch, loads).items():
+    for name, content in page_files(scores, older, scratch, loads, written).items():
         write_atomically(folder / name, content)
     return folder / "results.md"
 
 
-def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str]) -> None:
+def _section(path: Path) -> str:
+    return read_text(path.expanduser(), _MOST_SECTION_BYTES)
+
+
+def _check_added(
+    rows: list[Scores], scratch: list[Scores], only: Collection[str], tables: list[str]
+) -> None:
     """Raise before anything is played, if some added entry could not be shown."""
     if SCRATCH in only and not scratch:
         raise InputError(
@@ -99,15 +113,17 @@ def _check_added(rows: list[Scores], scratch: list[Scores], only: Collection[str
             "with --add, as train/from_scratch.py writes it"
         )
     for each in rows:
-        if each.task not in (*TASKS, DUAL.name):
+        if each.task not in tables:
+            reason = "has no shipped agent" if each.task in TASKS else "is no task"
             raise InputError(
-                f"{_entered(each)[0]!r} was scored on {each.task}, which is no task, so the page "
+                f"{_entered(each)[0]!r} was scored on {each.task}, which {reason}, so the page "
                 "has no table for it; leave it out"
             )
 
 
 def _seeds(task: Task, runs: Path | None, ray: str | None) -> list[str | Path]:
     """The shipped agent, and the runs of its task other than the one that it came from."""
+    assert task.agent
     if runs is None:
         return [task.agent]
     shipped = read_agent(task.agent).weights

@@ -9,6 +9,7 @@ import numpy as np
 from mmq_gym.common.errors import InputError
 from mmq_gym.common.files import write_atomically
 from mmq_gym.evaluation.results import Results
+from mmq_gym.evaluation.validation import READ_EVERY_LINK
 from mmq_gym.results import standings
 from mmq_gym.results.estimates import DIRECT, MARK, QUOTAS
 from mmq_gym.results.statistics import column_texts
@@ -31,8 +32,28 @@ class Scores(Results):
     shifts: dict[str, Results] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
+    def verdicts(self) -> list[str]:
+        """Where the best rule reads every UE's links, also against the best that does not."""
+        verdicts, rule = super().verdicts(), self.best_from_counters()
+        if rule is None or rule in standings.best_rules(self).values():
+            return verdicts
+        role = "the best rule that reads only the stations' counters"
+        return [
+            *verdicts,
+            *(standings.verdict(self, k, rule, role) for k in standings.entries(self)),
+        ]
+
+    def best_from_counters(self) -> str | None:
+        """The best rule that does not read every UE's links; None if no rule here does."""
+        others = [k for k in self.order if k in self.rules and k not in READ_EVERY_LINK]
+        return others[0] if 0 < len(others) < len(self.rules) else None
+
     def notes(self) -> list[str]:
-        notes = []
+        notes = [
+            f"{label} reads every UE's links, so it knows more than the stations' counters"
+            for label in self.rules
+            if label in READ_EVERY_LINK
+        ]
         for label in standings.entries(self):
             seeds = self.samples_by_seed(label)
             if len(seeds) == 1:

@@ -45,9 +45,10 @@ def benchmark(
     Args:
         policies: one policy, of any kind that `evaluate` takes; a list with one for each training
             seed, or a folder of such runs, which counts as one; or a dict from labels to either.
-            By default, the task's shipped agent.
-        task: "paper-floor", "rush", "blind" or "night". "paper" and "dual" are scored too.
-        shifts: also play a lighter and a heavier load, 19 sites, Munich and exact timing.
+            By default the task's shipped agent, or only the rules if it has none.
+        task: "paper-floor", "rush", "blind", "night" or "slow". "paper" and "dual" are scored too.
+        shifts: also play a lighter and a heavier load, 19 sites, Munich and exact timing. On
+            slow, a delay and other periods too.
         cases: further networks of your own to play the task on, by name. The rules are tuned
             for each.
         episodes: for a quick trial, play at most this many on each scenario.
@@ -56,7 +57,10 @@ def benchmark(
     """
     chosen = task_named(task)
     further = further_cases(chosen, shifts, cases)
-    entries = entries_from(chosen.agent if policies is None else policies, chosen.home().scenario)
+    policies = chosen.agent if policies is None else policies
+    entries = {} if policies is None else entries_from(policies, chosen.home().scenario)
+    if further and not entries:
+        raise InputError(f"{task} has no shipped agent to play its shifts or cases; give a policy")
     with progress_bars(progress) as bars:
         scores = Referee(bars, episodes, ray).score(chosen, entries, further)
     if note := scores.too_few_episodes():

@@ -15,11 +15,20 @@ _DIRECT = ("greedy-tuned", "greedy", "a3-tuned")
 _QUOTAS = ("load-aware-tuned", "max-sinr-tuned", "mmq-tuned")
 _PLAIN = ("mmq", "max-sinr", "max-rssi")
 _SLEEPING = ("switch-off-tuned", "sleep-threshold-tuned")
+_FOR_A_PERIOD = ("bias-solver-tuned", "load-aware-tuned")
 _FOR_A_FLOOR = ("reserve", "greedy-tuned", "load-aware", "load-aware-tuned", "mmq-tuned")
 
 # Of the task's own file rate: 6 and 11 files a second where that is 9.
 _LOADS = {"lighter load": 6 / 9, "heavier load": 11 / 9}
 _NINETEEN_SITES = {"hex_rings": 2, "num_mmw": 57, "num_ues": 570}
+_OTHER_CONTROLLERS = {
+    "a delay of 1 s": {"control_delay_s": 1.0},
+    "a period of 1 s": {"control_period_s": 1.0},
+    "a period of 10 s": {"control_period_s": 10.0},
+}
+# The results page draws these rules against these periods.
+PERIODS_S = (0.1, 0.5, 1.0, 2.0, 5.0, 10.0)
+RULES_BY_PERIOD = (*_FOR_A_PERIOD, "mlb-tuned")
 
 
 class Case(NamedTuple):
@@ -39,12 +48,12 @@ class Task:
     """A preset whose settings never change.
 
     Attributes:
-        agent: the shipped agent that was trained for it.
+        agent: the shipped agent that was trained for it, if there is one.
         strongest: each track's strongest rules, which its entries meet on other scenarios too.
     """
 
     name: str
-    agent: str
+    agent: str | None
     rules: tuple[str, ...]
     strongest: tuple[str, ...]
     episodes: int = 200
@@ -67,6 +76,11 @@ class Task:
         shifts["exact timing"] = Case(
             own.replace(load_coupling="instant"), self.strongest, 100, own
         )
+        if own.period_frames > 1:
+            shifts |= {
+                name: Case(own.replace(**settings), self.strongest, 100, own)
+                for name, settings in _OTHER_CONTROLLERS.items()
+            }
         return shifts
 
     def elsewhere(self, name: str, scenario: Scenario) -> Case:
@@ -103,6 +117,7 @@ TASKS = {
             _DIRECT + _SLEEPING + _QUOTAS + _PLAIN,
             (*_GREEDY, "switch-off-tuned"),
         ),
+        Task("slow", None, (*_FOR_A_PERIOD, "mlb-tuned", *CLASSIC_RULES, *_PLAIN), _FOR_A_PERIOD),
     )
 }
 # The paper's own network can be scored like a task. It is none, so the results page leaves it out.
@@ -152,4 +167,7 @@ def tunings() -> Iterator[tuple[str, Scenario, str]]:
         shifts = {f"{task.name}, {name}": case for name, case in task.shifts().items()}
         for where, case in ({task.name: home} | shifts).items():
             yield from ((where, case.scenario, r) for r in case.rules if r.endswith("-tuned"))
+    for period_s in PERIODS_S:
+        scenario = load_scenario("slow", control_period_s=period_s)
+        yield from ((f"slow, a period of {period_s:g} s", scenario, r) for r in RULES_BY_PERIOD)
     yield "dual, one link", load_scenario("dual", dual_connectivity=False), "greedy-tuned"

@@ -22,11 +22,11 @@ def benchmark(
         list[str] | None,
         typer.Argument(
             help="A run's folder, an agent or file.py:name. Several are the training seeds of one; "
-            "to compare several, write LABEL=POLICY. By default, the task's shipped agent."
+            "to compare several, write LABEL=POLICY. By default, the task's shipped agent, if any."
         ),
     ] = None,
     task: Annotated[
-        str, typer.Option("--task", "--scenario", help="paper-floor, rush, blind or night.")
+        str, typer.Option("--task", "--scenario", help="paper-floor, rush, blind, night or slow.")
     ] = "rush",
     shifts: Annotated[
         bool,
@@ -86,6 +86,10 @@ def leaderboard(
     out: OutOption = None,
     ray: RayOption = None,
     overwrite: OverwriteOption = False,
+    section: Annotated[
+        list[Path] | None,
+        typer.Option(help="A Markdown file to put at the top of the page; repeat it."),
+    ] = None,
 ) -> None:
     """Regenerate the results page: each shipped agent against the rules."""
     from mmq_gym.benchmarking.results_page import write_leaderboard
@@ -93,6 +97,7 @@ def leaderboard(
     out = results_folder(out, "leaderboard", overwrite)
     require_writable(runs / "played", overwrite=True)
     more: dict[str, Any] = {"added": add or (), "kept": runs / "played", "only": only or ()}
+    more["sections"] = section or ()
     page = write_leaderboard(out, episodes, runs if training else None, ray, _cases(case), **more)
     typer.echo(f"Wrote {page}")
 

@@ -13,19 +13,40 @@ from mmq_gym.common.printing import counted
 from mmq_gym.envs.decoding import QUOTA_SLACK, top_quota
 from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BIASES, BOTH, QUOTAS, refuse_control
 
 NOT_FINITE = "the action holds NaN or infinity; pass finite numbers, which are clipped to [-1, 1]"
 
 # A look at every action would slow the paper's step. A slip in units shows early, or goes on.
 _FIRST_LOOKS, _LOOK_EVERY = 200, 101
 _UNFILLED_LOOKS = 5
+_SLIPS = {QUOTAS: "quotas look like numbers of UEs", BIASES: "biases look like dB"}
 
 
 def action_space(scenario: Scenario, direct: bool) -> spaces.Space[Any]:
-    """A station for each UE if `direct`; else N minimum quotas, then N biases."""
+    """A station for each UE if `direct`; else N minimum quotas, N biases, or both in turn."""
     if direct:
         return spaces.MultiDiscrete(np.full(scenario.num_ues, scenario.num_stations))
-    return spaces.Box(-1, 1, (2 * scenario.num_stations,), np.float32)
+    return spaces.Box(
+        -1, 1, (len(levers_of(scenario.control)) * scenario.num_stations,), np.float32
+    )
+
+
+def levers_of(control: str) -> tuple[str, ...]:
+    return (QUOTAS, BIASES) if control == BOTH else (control,)
+
+
+def lever_places(scenario: Scenario) -> slice:
+    """Where the action lies among N quotas and N biases."""
+    stations = scenario.num_stations
+    return slice(
+        stations * (scenario.control == BIASES), stations * (1 + (scenario.control != QUOTAS))
+    )
+
+
+def resting_actions(scenario: Scenario, size: int) -> Floats:
+    """(size, 2N) no quota and 0 dB, which is where a lever stays if the controller lacks it."""
+    return np.tile(np.repeat(np.array([-1, 0], np.float32), scenario.num_stations), (size, 1))
 
 
 def with_second_links(space: Any) -> spaces.MultiDiscrete:
@@ -43,14 +64,17 @@ def _numbers(values: Any, name: str) -> Array:
     return array
 
 
-def quota_actions(actions: Any, shape: tuple[int, ...]) -> Floats:
+def quota_actions(actions: Any, shape: tuple[int, ...], control: str = BOTH) -> Floats:
     """`actions` as float32, if they have this shape. NaN in float32 is left to the kernel."""
     array = _numbers(actions, "the action")
     if array.shape != shape:
         stations = shape[-1] // 2
+        parts = f"{stations} minimum quotas, then {stations} biases"
+        if control != BOTH:
+            parts = f'the {control} alone, since the scenario has control="{control}"'
         raise InputError(
-            f"the action has shape {array.shape}; it must be {shape}: {stations} minimum quotas, "
-            f"then {stations} biases. env.unwrapped.encode_action makes one"
+            f"the action has shape {array.shape}; it must be {shape}: {parts}. "
+            "env.unwrapped.encode_action makes one"
         )
     if array.dtype == np.float32:
         return array
@@ -66,8 +90,9 @@ class UnitsWatch:
         way_out: how to write such values as an action.
     """
 
-    def __init__(self, way_out: str) -> None:
+    def __init__(self, way_out: str, control: str = BOTH) -> None:
         self._way_out, self._looks, self._skips = way_out, 0, 0.0
+        self._slips = [_SLIPS[lever] for lever in levers_of(control)]
 
     def see(self, actions: Any) -> None:
         """Take one action or a batch, whose shape is right."""
@@ -79,9 +104,8 @@ class UnitsWatch:
         array = np.asarray(actions, float)
         if not 2 <= np.abs(array).max() < math.inf:
             return
-        halves = np.split(array, 2, axis=-1)
-        kinds = ("quotas look like numbers of UEs", "biases look like dB")
-        if found := [k for k, half in zip(kinds, halves, strict=True) if _in_other_units(half)]:
+        parts = zip(self._slips, np.split(array, len(self._slips), axis=-1), strict=True)
+        if found := [slip for slip, part in parts if _in_other_units(part)]:
             self._skips = math.inf
             warn(
                 f"the action's {' and its '.join(found)}, but an action lies in [-1, 1] and is "
@@ -186,6 +210,9 @@ def encode_action(
     """The action that sets these quotas and biases while `active` UEs are present."""
     quota = _per_station(min_quota, "min_quota", scenario.num_stations)
     bias = _per_station(bias_db, "bias_db", scenario.num_stations)
+    for name, lever, values in (("min_quota", QUOTAS, quota), ("bias_db", BIASES, bias)):
+        if values.any():
+            require_lever(scenario, lever, f"{name} is not 0")
     top = top_quotas(scenario, active)
     most = np.minimum(np.floor(top * (1 + QUOTA_SLACK)), scenario.per_station("max_quota"))
     fits = (quota >= 0) & (quota <= most) & (quota == np.floor(quota))
@@ -209,7 +236,22 @@ def encode_action(
             f"must be within ±{limit:g} dB"
         )
     levels = level_to_action(quota, active / scenario.num_stations, top)
-    return np.concatenate([levels, bias / limit]).clip(-1, 1).astype(np.float32)
+    both = np.concatenate([levels, bias / limit]).clip(-1, 1).astype(np.float32)
+    return both[lever_places(scenario)]
+
+
+def require_lever(scenario: Scenario, lever: str, need: str) -> None:
+    """Raise if the controller lacks this lever. `need` says what asks for it."""
+    if lever not in levers_of(scenario.control):
+        raise InputError(
+            f'{need}, but under control="{scenario.control}" an action sets no {lever}; do '
+            f'without, or set control="{BOTH}"'
+        )
+
+
+def refuse_control_of_ues(scenario: Scenario, who: str) -> None:
+    reason = "it picks each UE's station, and a phone's handover does not wait for a controller"
+    refuse_control(scenario, who, reason, "play a policy that sets quotas or biases")
 
 
 def _per_station(values: ArrayLike, name: str, stations: int) -> Floats:

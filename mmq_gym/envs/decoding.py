@@ -4,7 +4,6 @@ from mmq_gym.common.arrays import Floats
 from mmq_gym.engine.compiled import routine
 from mmq_gym.engine.lanes import blocks, to_f32
 from mmq_gym.engine.vector_math import LOG2_PER_DB, clip, exp2
-from mmq_gym.network.decision.association import associate
 from mmq_gym.network.state import Network, stage
 
 # Added, as a share of the range, before rounding down, so that float32 actions hit their quota.
@@ -46,12 +45,22 @@ def decode(net: Network, action: Floats) -> None:
 
 
 @stage
-def match(net: Network) -> None:
-    """Run MMQ under `action`."""
+def take_action(net: Network) -> None:
+    """Decode the action that is in force. A delayed one takes over after `delay_frames` frames."""
+    config, frame = net.config, net.clock.frame
     for place in range(len(net.action)):
         net.action[place] = clip(net.action[place], -1, 1)
-    decode(net, net.action)
-    net.outcome.quota_shortfall = associate(net)
+    if config.delay_frames and frame == 0:  # there is no earlier action to hold
+        _put_in_force(net)
+    decode(net, net.action_in_force)
+    if config.delay_frames and frame % config.period_frames + 1 == config.delay_frames:
+        _put_in_force(net)
+
+
+@routine
+def _put_in_force(net: Network) -> None:
+    for place in range(len(net.action)):
+        net.action_in_force[place] = net.action[place]
 
 
 @routine

@@ -1,4 +1,4 @@
-"""Reading the last frame's reward and `info` from the networks' arrays."""
+"""Reading the last step's reward and `info` from the networks' arrays."""
 
 import struct
 from typing import Any
@@ -16,7 +16,7 @@ INFO_ARRAYS = {
     "loads": "loads",
     "min_quota": "min_quota",
     "association": "association",
-    "ue_rate_bps": "rate_bps",
+    "ue_rate_bps": "step_rate_bps",
 }
 LOCAL_REWARDS = ("ue_reward", "station_reward")
 # Quicker than NumPy at turning a record into Python numbers.
@@ -24,7 +24,7 @@ _OUTCOME = struct.Struct("".join("dq"[OUTCOME[name].kind == "i"] for name in OUT
 
 
 class NetworksWithInfo(Networks):
-    """The part of `Simulator` that tells what a frame gave. It changes no network."""
+    """The part of `Simulator` that tells what a step gave. It changes no network."""
 
     def _choose_info_keys(self, local_rewards: bool) -> None:
         scenario = self.scenario
@@ -36,54 +36,56 @@ class NetworksWithInfo(Networks):
         self._has_profile = scenario.follows_profile
         self._info_arrays = dict(INFO_ARRAYS)
         if scenario.has_traffic:
-            self._info_arrays |= {"backlog_bits": "backlog_bits", "utilisation": "utilisation"}
+            self._info_arrays |= {"backlog_bits": "backlog_bits", "utilisation": "step_utilisation"}
         if scenario.sleeps:
             self._info_arrays["asleep"] = "asleep"
         if scenario.dual_connectivity:
             self._info_arrays["second_link"] = "second_link"
         if local_rewards:
-            self._info_arrays |= {name: name for name in LOCAL_REWARDS}
-        self._terms: dict[str, Floats] = {}  # `Simulator` adds those of a user's objective
+            self._info_arrays |= {name: f"step_{name}" for name in LOCAL_REWARDS}
+        # The terms of a user's objective, in the last frame and as means over the last step.
+        self._terms: dict[str, Floats] = {}
+        self._step_terms = self._terms if scenario.period_frames == 1 else {}
         self._first_rows: Any = None  # views that `reward_and_info` reads
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_first_rows": None}
 
     def rewards(self) -> Floats:
-        """(B,) the rewards of the last frame."""
-        return self["outcome"]["reward"].copy()
+        """(B,) the rewards of the last step: the mean over its frames."""
+        return self["step_outcome"]["reward"].copy()
 
     def terms(self) -> dict[str, Floats]:
         """(B,) each named term of the user's objective in the last frame, as "term_<name>"."""
         return {key: values.copy() for key, values in self._terms.items()}
 
     def infos(self) -> dict[str, Array]:
-        """The last frame's `info`, with a leading batch axis, in fresh arrays."""
+        """The last step's `info`, with a leading batch axis, in fresh arrays."""
         with self.lock:
-            infos = {key: self["outcome"][key].copy() for key in self._info_numbers}
-            infos |= {key: self["traffic"][key].copy() for key in self._traffic_numbers}
-            infos |= {key: self["changes"][key].copy() for key in self._change_numbers}
+            infos = {key: self["step_outcome"][key].copy() for key in self._info_numbers}
+            infos |= {key: self["step_traffic"][key].copy() for key in self._traffic_numbers}
+            infos |= {key: self["step_changes"][key].copy() for key in self._change_numbers}
             if self._has_profile:
                 infos["demand_start_s"] = self["clock"]["profile_start_s"].copy()
             infos |= {key: self[name].copy() for key, name in self._info_arrays.items()}
-            return infos | self.terms()
+            return infos | {key: values.copy() for key, values in self._step_terms.items()}
 
     def reward_and_info(self) -> tuple[float, dict[str, Any]]:
         """The first network's last reward, and its `info` with Python numbers."""
         if self._first_rows is None:
             arrays = [(key, self[name][0]) for key, name in self._info_arrays.items()]
-            self._first_rows = self["outcome"].view(np.uint8), arrays
+            self._first_rows = self["step_outcome"].view(np.uint8), arrays
         outcome, arrays = self._first_rows
         reward, *numbers = _OUTCOME.unpack_from(outcome)
         info = dict(zip(self._info_numbers, numbers))  # noqa: B905
         if self._traffic_numbers:
-            info.update(zip(self._traffic_numbers, self["traffic"].item(0)))  # noqa: B905
+            info.update(zip(self._traffic_numbers, self["step_traffic"].item(0)))  # noqa: B905
         for key in self._change_numbers:
-            info[key] = self["changes"][key].item(0)
+            info[key] = self["step_changes"][key].item(0)
         if self._has_profile:
             info["demand_start_s"] = self["clock"]["profile_start_s"].item(0)
         for key, row in arrays:
             info[key] = row.copy()
-        for key, values in self._terms.items():
+        for key, values in self._step_terms.items():
             info[key] = values.item(0)
         return reward, info

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
+from mmq_gym.envs.actions import lever_places
 from mmq_gym.envs.observations.table_layout import places_of
 from mmq_gym.envs.policy_arguments import KeepsArguments
 from mmq_gym.envs.policy_checks import WrapperWatch, require_fit, scenario_of
@@ -23,6 +24,7 @@ class Policy(KeepsArguments):
 
     Attributes:
         direct: whether actions name each UE's station; None suits both kinds of env.
+        needs: the levers that it cannot do without: "quotas", "biases", both or neither.
         preference: what UEs must rank stations by; None suits any.
         observes: what `act` is given: "rows", the default observation; "tables"; or None if it
             reads only `self.simulator`, so that no observation need be made. A direct policy that
@@ -32,6 +34,7 @@ class Policy(KeepsArguments):
     """
 
     direct: bool | None = False
+    needs: tuple[str, ...] = ()
     preference: str | None = None
     observes: str | None = "rows"
     candidates: int | None = None
@@ -75,6 +78,10 @@ class Policy(KeepsArguments):
     def act(self, observations: Any) -> Array:
         """One action for each of (B, size) rows, or for a dict of tables with B leading."""
         raise NotImplementedError(f"{type(self).__name__} must define act(observations)")
+
+    def own_levers(self, actions: Floats) -> Floats:
+        """Of (..., 2N) quotas and biases, those that the scenario's `control` lets it set."""
+        return actions[..., lever_places(self.scenario)]
 
     def act_on_flat(self, observations: Floats) -> Array:
         """The env's actions for the flat rows that a `Simulator` gives."""

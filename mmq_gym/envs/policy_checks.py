@@ -6,6 +6,7 @@ import numpy as np
 
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, unknown_name, warn
+from mmq_gym.envs.actions import refuse_control_of_ues, require_lever
 from mmq_gym.envs.observations.table_layout import TableLayout
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import changers, simulator_of, spaces_of, unknown_wrappers
@@ -33,6 +34,10 @@ def scenario_of(env: Any) -> tuple[Scenario, bool, TableLayout | None]:
 def require_fit(policy: Any, scenario: Scenario, direct: bool, tables: TableLayout | None) -> None:
     """Raise unless such an env takes what the policy gives, and gives what it needs."""
     name, given = type(policy).__name__, "tables" if tables else "rows"
+    if policy.direct:
+        refuse_control_of_ues(scenario, name)
+    for lever in policy.needs:
+        require_lever(scenario, lever, f"{name} needs the {lever}")
     if policy.direct not in (None, direct):
         kind, env_id = ("a station for each UE", "Direct") if policy.direct else ("quotas", "")
         raise InputError(
@@ -90,7 +95,7 @@ class WrapperWatch:
         own = simulator.observe()
         own = tables.join(tables.split(own)) if tables else own  # without padding
         same = np.allclose(observations, own, atol=1e-3)
-        if self._last and (frames == self._last[0] + 1).all():
+        if self._last and (frames == self._last[0] + simulator.scenario.period_frames).all():
             same &= np.allclose(
                 simulator.last_actions()[:, : actions.shape[1]], self._last[1], atol=1e-3
             )

@@ -1,13 +1,13 @@
 """A frame, top to bottom: the stages that a scenario uses, in order, each with its phases.
 
-A step is MATCH or ASSIGN, then TRANSMIT, ADVANCE and MEASURE. A reset is BEGIN and MEASURE,
-and then a step for each frame of the warm-up, with WARM_UP in place of the action.
+A frame is MATCH or ASSIGN, then TRANSMIT, ADVANCE and MEASURE. A step is the frames of one control
+period. A reset is BEGIN and MEASURE, and then the warm-up's frames, with WARM_UP for the action.
 """
 
 from collections.abc import Iterator
 
 from mmq_gym.engine.stages import Stage
-from mmq_gym.envs import decoding, rewards
+from mmq_gym.envs import decoding, period, rewards
 from mmq_gym.envs.frame import (
     ADVANCE,
     ASSIGN,
@@ -16,6 +16,7 @@ from mmq_gym.envs.frame import (
     MATCH,
     MEASURE,
     OBSERVE,
+    SENSE,
     TALLY,
     TRANSMIT,
     WARM_UP,
@@ -35,7 +36,7 @@ from mmq_gym.network.service import (
     second_links,
     transmission,
 )
-from mmq_gym.network.state import AFTER_WARMUP, EVERY_FRAME, FIRST_FRAME
+from mmq_gym.network.state import AFTER_WARMUP, BEFORE_ACTIONS, EVERY_FRAME, FIRST_FRAME
 from mmq_gym.network.world import buildings, disruptions, mobility, population, streets
 from mmq_gym.scenarios import Scenario
 from mmq_gym.scenarios.stations import BANDS, path_loss_name
@@ -63,9 +64,11 @@ def program(
     steps += [(stage, LINKS, FIRST_FRAME if still else EVERY_FRAME) for stage in _radio(s)]
     steps += [(stage, MEASURE, EVERY_FRAME) for stage in _measurements(s)]
     steps += [(measurement.estimate_muw_links, MEASURE, FIRST_FRAME if still else EVERY_FRAME)]
-    if s.has_traffic and observation == "rows":
+    if s.has_traffic and (observation == "rows" or s.period_frames > 1):
         steps += [(traffic_columns.average_load, MEASURE, EVERY_FRAME)]
-    steps += [(x, MEASURE | OBSERVE, AFTER_WARMUP) for x in _observation(s, direct, observation)]
+    if s.period_frames > 1:
+        steps += [(x, SENSE, AFTER_WARMUP) for x in (period.add_up_frame, period.count_at_stations)]
+    steps += [(x, MEASURE | OBSERVE, BEFORE_ACTIONS) for x in _observation(s, direct, observation)]
     if s.has_traffic:
         steps += [(queues.tally, TALLY, EVERY_FRAME)]
     return [(stage.address, phases, frames) for stage, phases, frames in steps]
@@ -74,7 +77,10 @@ def program(
 def _decision(s: Scenario, direct: bool, observation: str | None) -> Iterator[tuple[Stage, int]]:
     if direct and observation == "tables":
         yield association.request_candidates, ASSIGN
-    yield (association.assign, ASSIGN) if direct else (decoding.match, MATCH)
+    if direct:
+        yield association.assign, ASSIGN
+    else:
+        yield from ((decoding.take_action, MATCH), (association.match, MATCH))
     if s.dual_connectivity and direct:
         yield association.assign_second_links, ASSIGN
     elif s.dual_connectivity:

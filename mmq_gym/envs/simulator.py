@@ -1,7 +1,8 @@
 """The one simulator. Every environment is a shell around it; a single env is a batch of one."""
 
+import contextlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,14 @@ from mmq_gym.envs.frame import (
     TALLY,
     TRANSMIT,
     WARM_UP,
+    run_frames,
     run_stages,
 )
-from mmq_gym.envs.infos import NetworksWithInfo
 from mmq_gym.envs.local_rewards import AROUND, check_sharing
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES, TableLayout
 from mmq_gym.envs.observations.traffic_columns import TRAFFIC_FEATURES
-from mmq_gym.envs.outcome import frame_outcome, objective_terms
+from mmq_gym.envs.own_objective import NetworksWithOwnObjective
 from mmq_gym.envs.program import program
 from mmq_gym.network.hidden import note_seeds
 from mmq_gym.network.networks import Links
@@ -61,7 +62,7 @@ def _table_layout(scenario: Scenario, observation: Any, candidates: Any) -> Tabl
     return None
 
 
-class Simulator(NetworksWithInfo):
+class Simulator(NetworksWithOwnObjective):
     """A batch of networks that can be reset and stepped. Calls from several threads take turns.
 
     Args:
@@ -77,8 +78,9 @@ class Simulator(NetworksWithInfo):
         tables: where the tables lie in a flat row, or None if they are not observed.
     """
 
-    # Whether every network must finish its frame before any is measured.
-    _measures_apart = False
+    # How many times each network is played; see shared/copies.py.
+    copies = 1
+    _after_frame: Callable[[], None] | None = None
     # An env sets this for its user. Tuning and evaluation play such quotas on purpose.
     quota_watch: action_rules.QuotaWatch | None = None
 
@@ -94,6 +96,8 @@ class Simulator(NetworksWithInfo):
     ) -> None:
         scenario, self.direct = scenario.validated(), direct
         check_sharing(local_rewards, scenario)
+        if direct:
+            action_rules.refuse_control_of_ues(scenario, "the direct track")
         self.observation, self.local_rewards = observation, bool(local_rewards)
         self._sharing = AROUND if local_rewards == AROUND else self.local_rewards
         self.tables = _table_layout(scenario, observation, candidates)
@@ -116,15 +120,20 @@ class Simulator(NetworksWithInfo):
         self._ready = False
         self._observations_shape = (self.size, sizes[1])
         self._action_shape = self.action_space.shape or ()
-        self._actions = np.zeros((self.size, 2 * scenario.num_stations), np.float32)
+        self._actions = action_rules.resting_actions(scenario, self.size)
+        self._levers = action_rules.lever_places(scenario)
+        self._period_frames = scenario.period_frames
         self._units = action_rules.UnitsWatch(
-            "env.unwrapped.encode_action(min_quota, bias_db) converts them"
+            "env.unwrapped.encode_action(min_quota, bias_db) converts them", scenario.control
         )
         self._step = np.full(
             self.size, (ASSIGN if direct else MATCH) | TRANSMIT | ADVANCE | MEASURE
         )
         self._own_models = OwnModels(scenario) if scenario.calls_python else None
         self._choose_info_keys(self.local_rewards)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_after_frame": None}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         super().__setstate__({"_sharing": saved["local_rewards"]} | saved)
@@ -137,8 +146,10 @@ class Simulator(NetworksWithInfo):
 
     def last_actions(self) -> Array:
         """(B, ...) the last actions, as they were given but for clipping. Copy what you keep."""
-        first = self["action" if not self.direct else "picked" if self.tables else "requested"]
-        if self.direct and self.scenario.dual_connectivity:
+        if not self.direct:
+            return self["action"][:, self._levers]
+        first = self["picked" if self.tables else "requested"]
+        if self.scenario.dual_connectivity:
             return np.hstack([first, self["asked_second"]])
         return first
 
@@ -164,14 +175,14 @@ class Simulator(NetworksWithInfo):
                     elif where[index]:
                         seed[index] = secrets.randbits(63) if given is None else given
                         episode[index] = 0
-            self._actions.fill(0)
+            self._actions[:, self._levers] = 0
             observations = self._warm_up(where, self._run(where * (BEGIN | MEASURE), out))
             self.started |= where
             self._ready = bool(self.started.all())
         return observations
 
     def step(self, actions: Any, restart: Bools | None = None, single: bool = False) -> Floats:
-        """Associate, transmit and go on to the next frame. A rejected action changes nothing.
+        """Play the frames of one control period, by default one. A rejected action changes nothing.
 
         Args:
             actions: one row per network; with `single`, the one network's action alone.
@@ -184,10 +195,12 @@ class Simulator(NetworksWithInfo):
             if self.direct:
                 self._take_direct(actions, shape)
             else:
-                self._actions[:] = action_rules.quota_actions(actions, shape)
+                self._actions[:, self._levers] = action_rules.quota_actions(
+                    actions, shape, self._scenario.control
+                )
                 self._units.see(actions)
             if restart is None:
-                observations = self._run(self._step)
+                observations = self._play(self._step)
                 if self.quota_watch:
                     self.quota_watch.see(self)
                 return observations
@@ -195,7 +208,18 @@ class Simulator(NetworksWithInfo):
             if not np.isfinite(self._actions).all():
                 raise InputError(action_rules.NOT_FINITE)
             self._arrays["clock"]["episode"] += restart
-            return self._warm_up(restart, self._run(np.where(restart, BEGIN | MEASURE, self._step)))
+            return self._warm_up(
+                restart, self._play(np.where(restart, BEGIN | MEASURE, self._step))
+            )
+
+    @contextlib.contextmanager
+    def each_frame(self, call: Callable[[], None] | None) -> Iterator[None]:
+        """Within this, `step` calls `call` after every frame, which can then read that frame."""
+        before, self._after_frame = self._after_frame, call
+        try:
+            yield
+        finally:
+            self._after_frame = before
 
     def _take_direct(self, actions: Any, shape: tuple[int, ...]) -> None:
         tables, scenario = self.tables, self.scenario
@@ -221,9 +245,9 @@ class Simulator(NetworksWithInfo):
         return super().links(index)
 
     def finished(self, limit: int | None = None) -> Bools:
-        """(B,) whether the episode has run its frames, or `limit` frames if that is fewer."""
-        frames = self.scenario.episode_frames
-        return self["clock"]["frame"] >= min(frames, limit or frames)
+        """(B,) whether the episode has run its frames, or `limit` steps if that is fewer."""
+        steps = self._scenario.episode_steps
+        return self["clock"]["frame"] >= min(steps, limit or steps) * self._period_frames
 
     def _mask(self, name: str, given: Any) -> Bools:
         mask = np.asarray(given)
@@ -257,46 +281,49 @@ class Simulator(NetworksWithInfo):
 
     def _warm_up(self, where: Bools, out: Floats) -> Floats:
         """Take networks that have just begun to frame 0."""
-        for _ in range(self.scenario.warmup_frames):
-            self._run(where * (WARM_UP | TRANSMIT | ADVANCE | MEASURE), out)
+        if frames := self._scenario.warmup_frames:
+            self._run(where * (WARM_UP | TRANSMIT | ADVANCE | MEASURE), out, frames)
         return out
 
-    def _run(self, phases: Array, out: Any = None) -> Floats:
+    def _play(self, phases: Array) -> Floats:
+        return self._run(phases, None, self._period_frames, self._after_frame)
+
+    def _run(
+        self,
+        phases: Array,
+        out: Any = None,
+        frames: int = 1,
+        after_frame: Callable[[], None] | None = None,
+    ) -> Floats:
+        """The frames run in one compiled call, unless Python has work to do between them."""
         out = np.empty(self._observations_shape, np.float32) if out is None else out
-        own = self._own_models
-        apart = own or self._measures_apart
-        if not self._launch(run_stages, phases & ~MEASURE if apart else phases, self._actions, out):
-            raise InputError(action_rules.NOT_FINITE)
-        if own:
-            try:
-                self._apply_own_objective(phases & (TRANSMIT | WARM_UP) == TRANSMIT)
-                own.apply(self, phases & BEGIN > 0, phases & ADVANCE > 0)
-            except BaseException:
-                self._ready = False  # the frame is half done
-                raise
-        if apart:
-            self._measure(phases & MEASURE, out)
+        if not (self._own_models or after_frame):
+            self._run_compiled(phases, out, frames)
+            return out
+        for _ in range(frames):
+            if self._own_models:
+                self._run_with_own_models(self._own_models, phases, out)
+            else:
+                self._run_compiled(phases, out)
+            if after_frame:
+                after_frame()
+            phases = np.where(phases & BEGIN, 0, phases)
         return out
 
-    def _measure(self, phases: Array, out: Floats) -> None:
-        self.launch(run_stages, phases, self._actions, out)
+    def _run_compiled(self, phases: Array, out: Floats, frames: int = 1) -> None:
+        if frames == self.copies == 1:
+            is_done = self._launch(run_stages, phases, self._actions, out)
+        else:
+            is_done = self._launch(run_frames, phases, self._actions, out, frames, self.copies)
+        if not is_done:
+            raise InputError(action_rules.NOT_FINITE)
 
-    def _apply_own_objective(self, sent: Bools) -> None:
-        objective = self.scenario.objective
-        if not callable(objective):
-            return
-        for index in np.flatnonzero(sent):
-            terms = objective_terms(objective, frame_outcome(self, index))
-            outcome = self._arrays["outcome"][index]
-            outcome.rate_term = sum(terms.values())
-            outcome.reward = outcome.rate_term - outcome.balance_term - outcome.floor_term
-            outcome.reward -= self["traffic"]["energy_term"][index]
-            outcome.reward -= self["changes"]["handover_term"][index]
-            if self.local_rewards:  # nothing tells whose part it is, so it is shared equally
-                ues = self["present"][index] | (outcome.active_ues == 0)
-                self._writable("ue_reward")[index] += outcome.rate_term * ues / ues.sum()
-                self._arrays["station_reward"][index] += outcome.rate_term / len(self["stations"])
-            for values in self._terms.values():
-                values[index] = 0
-            for name in filter(None, terms):
-                self._terms.setdefault(f"term_{name}", np.zeros(self.size))[index] = terms[name]
+    def _run_with_own_models(self, own: OwnModels, phases: Array, out: Floats) -> None:
+        self._run_compiled(phases & ~MEASURE, out)
+        try:
+            self._apply_own_objective(phases & (TRANSMIT | WARM_UP) == TRANSMIT)
+            own.apply(self, phases & BEGIN > 0, phases & ADVANCE > 0)
+        except BaseException:
+            self._ready = False  # the frame is half done
+            raise
+        self._run_compiled(phases & MEASURE, out)

@@ -14,6 +14,7 @@ from mmq_gym.envs.rewards import LOG_RATE_UNIT_BPS, RATE_FLOOR_BPS
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.network.networks import Networks
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import INSTANT_CONTROL
 
 _FRAMES_SAMPLED = 5
 
@@ -102,7 +103,7 @@ def bounded_frames(scenario: Scenario) -> Ints:
 
 def episode_bounds(scenario: Scenario, seeds: range) -> Floats:
     """Each episode's mean bound over `bounded_frames`."""
-    simulator = Simulator(scenario, len(seeds), threads=1)
+    simulator = Simulator(scenario.replace(**INSTANT_CONTROL), len(seeds), threads=1)
     simulator.reset(seeds[0])
     if scenario.is_still:
         return frame_bounds(simulator)

@@ -21,15 +21,11 @@ from mmq_gym.envs.unwrapping import innermost  # noqa: E402
 from mmq_gym.evaluation.curve_files import CURVE_FILE, plot_learning, write_curve  # noqa: E402
 from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from  # noqa: E402
 from mmq_gym.evaluation.policies.suitability import check_fit  # noqa: E402
-from mmq_gym.evaluation.validation import (  # noqa: E402
-    CLASSIC_RULES,
-    measure_of,
-    strongest_rule,
-    validated,
-)
+from mmq_gym.evaluation.validation import measure_of, usual_lines, validated  # noqa: E402
 from mmq_gym.plots.style import image_files  # noqa: E402
 from mmq_gym.results.curves import MEASURES, Curve  # noqa: E402
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario  # noqa: E402
+from mmq_gym.scenarios.control import BOTH  # noqa: E402
 
 BEST_FILE, NORMALIZER_FILE, PICTURE = "best.zip", "best-vecnormalize.pkl", "curve"
 _EPISODES_WITH_TRAFFIC, _EPISODES_WITH_FULL_BUFFERS = 16, 50
@@ -46,7 +42,8 @@ class LearningCurve(BaseCallback):
         folder: a new folder for best.zip, curve.json, curve.png and curve.pdf. The first two are
             up to date after every validation. Without one, nothing is written.
         baselines: the policies to draw as lines, as `evaluate` takes them. By default, the
-            strongest rule of the model's track, and tuned MMQ, max-SINR and max-RSSI.
+            strongest rule of the model's track, and tuned MMQ, max-SINR and max-RSSI. Those keep
+            both levers, whichever the model has.
         episodes: in each validation; by default 16 under traffic, and else 50.
         points: the validations after the one at the start. They are closest early on.
         scenario: the one to validate on; by default that of training.
@@ -132,19 +129,22 @@ class LearningCurve(BaseCallback):
             self._as_policy = self._as_policy or inner.as_policy
         self._as_policy = self._as_policy or (lambda model: model)
         self._world = world = self._scenario or _scenario_of(env)
+        if not isinstance(inner, SharedVecEnv) and env.has_attr("scenario"):
+            self._frames_a_step *= _scenario_of(env).period_frames
         usual = _EPISODES_WITH_TRAFFIC if world.has_traffic else _EPISODES_WITH_FULL_BUFFERS
         self._count = self._episodes or usual
         learner = self._learner()
+        for_rules = world
         if self._rules is None:
-            strongest = strongest_rule(world, learner.is_direct(world))
-            self._rules = entrants_from([strongest, *CLASSIC_RULES])
+            for_rules = world.replace(control=BOTH)
+            self._rules = usual_lines(for_rules, learner.is_direct(world))
         try:
             check_fit(learner, world, VALIDATION_SEED)
         except InputError as error:
             raise InputError(f"{error}. Give LearningCurve that as as_policy=lambda ...") from None
         for rule in self._rules:
-            check_fit(rule, world, VALIDATION_SEED)
-        rules = {rule.label: validated(rule, world, self._count) for rule in self._rules}
+            check_fit(rule, for_rules, VALIDATION_SEED)
+        rules = {rule.label: validated(rule, for_rules, self._count) for rule in self._rules}
         self._curve = Curve([], rules, measure_of(world))
 
     def _learner(self) -> Entrant:

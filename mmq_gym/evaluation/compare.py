@@ -21,10 +21,11 @@ from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
 from mmq_gym.evaluation.policies.suitability import check_fit
 from mmq_gym.evaluation.results import Results
 from mmq_gym.evaluation.scenario_survey import warn_about
-from mmq_gym.evaluation.validation import with_learning
+from mmq_gym.evaluation.validation import usual_lines, with_learning
 from mmq_gym.results.estimates import DIRECT, QUOTAS
 from mmq_gym.results.records import Record
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
+from mmq_gym.scenarios.control import control_changes
 from mmq_gym.scenarios.export import describe
 from mmq_gym.scenarios.identity import scenario_hash
 
@@ -135,6 +136,13 @@ def refuse_near_misses(function: Any, settings: dict[str, Any]) -> None:
 
 def usual_policies(scenario: Scenario) -> list[str]:
     """The shipped agent that is nearest to the scenario, and the quick baselines."""
+    if control_changes(scenario):  # no shipped agent was trained for these, and no UE is picked
+        if scenario.control == "quotas":
+            return ["mmq-tuned", "mmq", "max-sinr", "max-rssi"]
+        strongest = [
+            rule.label for rule in usual_lines(scenario, False) if rule.label != "mmq-priced"
+        ]
+        return [*strongest, "mmq", "max-sinr", "max-rssi"]
     if scenario.has_traffic:
         sleeping = ["switch-off-tuned"] if scenario.sleeps else []
         rules = ["greedy-tuned", *sleeping, "load-aware-tuned"]

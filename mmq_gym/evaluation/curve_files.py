@@ -8,8 +8,7 @@ from typing import Any
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.common.files import write_atomically
 from mmq_gym.common.versions import check_format, format_header
-from mmq_gym.evaluation.policies.entrants import entrants_from
-from mmq_gym.evaluation.validation import CLASSIC_RULES, run_curve, strongest_rule
+from mmq_gym.evaluation.validation import run_curve
 from mmq_gym.learning.agents.files import AGENT_FILE, read_agent
 from mmq_gym.learning.runs.folder import RUN_FILE, Run
 from mmq_gym.results.curves import Curve
@@ -80,5 +79,4 @@ def _of_run(folder: Path) -> Curve:
         reason = str(error).partition(";")[0]
         warn(f"the curve of {folder} is drawn without the rules, since {reason}")
         return Curve(read_agent(folder).origin["curve"], {})
-    strongest = strongest_rule(run.scenario, run.settings.direct)
-    return run_curve(run, entrants_from([strongest, *CLASSIC_RULES]))
+    return run_curve(run)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.common.arrays import Array, Floats, Ints
+from mmq_gym.common.arrays import Ints
 from mmq_gym.common.errors import InputError, whole_number
 from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED
 from mmq_gym.envs.simulator import Simulator
@@ -14,7 +14,7 @@ from mmq_gym.evaluation.playing import tuned
 from mmq_gym.evaluation.policies.entrants import entrants_from
 from mmq_gym.evaluation.policies.episodes import watch_episodes
 from mmq_gym.evaluation.policies.suitability import check_fit
-from mmq_gym.evaluation.policies.wrapped import Watch
+from mmq_gym.evaluation.policies.wrapped import Watch, Watcher
 from mmq_gym.network.history import Historian, History
 from mmq_gym.network.snapshot import Snapshot
 from mmq_gym.plots.network_view import Panel, lay_out
@@ -106,19 +106,19 @@ def _worst(history: History, scenario: Scenario) -> int:
     return int(np.where(frames, badness.sum(axis=0) / frames.clip(1), -np.inf).argmax())
 
 
-class _Camera:
+class _Camera(Watcher):
     def __init__(self, frames: Container[int], simulator: Simulator, *_: Any) -> None:
         self._frames, self._simulator = frames, simulator
         self.snapshots: list[Snapshot] = []
 
-    def frame(self, actions: Array, observations: Floats) -> None:
+    def frame(self) -> None:
         if int(self._simulator["clock"]["frame"][0]) in self._frames:
             self.snapshots.append(Snapshot.of(self._simulator))
 
 
-class _Follower(Historian):
+class _Follower(Historian, Watcher):
     def __init__(self, ues: Ints, simulator: Simulator, *_: Any) -> None:
         super().__init__(simulator, ues)
 
-    def frame(self, actions: Array, observations: Floats) -> None:
+    def frame(self) -> None:
         self.note()

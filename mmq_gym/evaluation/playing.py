@@ -10,7 +10,7 @@ import numpy as np
 
 from mmq_gym import baselines
 from mmq_gym.baselines.planner import Planner
-from mmq_gym.common.arrays import Array, Floats, Ints
+from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.common.workers import available_cores, run_tasks
 from mmq_gym.envs.metrics import episode_metrics, frame_metrics, handover_rate_hz, traffic_counts
@@ -18,6 +18,7 @@ from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.entrants import Entrant
 from mmq_gym.evaluation.policies.episodes import as_played, watch_episodes
+from mmq_gym.evaluation.policies.wrapped import Watcher
 from mmq_gym.network.hidden import Reads
 from mmq_gym.results.metrics import TERM_PREFIX, is_own
 from mmq_gym.results.records import RATE_EDGES_BPS, Record
@@ -113,7 +114,7 @@ def joined(parts: list[Record]) -> Record:
     return whole
 
 
-class _Tally:
+class _Tally(Watcher):
     """Adds up the frames of the first `len(seeds)` networks of a batch."""
 
     def __init__(self, own: OwnMetrics, simulator: Simulator, seeds: range, _: Floats) -> None:
@@ -125,11 +126,11 @@ class _Tally:
         self._traffic_counts: dict[str, Ints] = {}
         self._played = 0
 
-    def frame(self, actions: Array, observations: Floats) -> None:
+    def frame(self) -> None:
         simulator, size = self._simulator, self._size
         moves = {"handover_rate_hz": handover_rate_hz(simulator)}
         self._add(frame_metrics(simulator) | moves | self._own_metrics())
-        self._rewards[:, self._played] = simulator.rewards()[:size]
+        self._rewards[:, self._played] = simulator["outcome"]["reward"][:size]
         loads, num_mmw = simulator["loads"][:size], simulator.scenario.num_mmw
         for band in (slice(num_mmw), slice(num_mmw, None)):
             self._loads[:, band] += np.sort(loads[:, band])[:, ::-1]

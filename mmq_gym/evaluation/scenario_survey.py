@@ -12,6 +12,7 @@ from mmq_gym.data.readers import Tracks
 from mmq_gym.data.track_steps import IMPOSSIBLE_SPEED_MPS
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import INSTANT_CONTROL
 from mmq_gym.scenarios.demand_profile import mean_factor
 from mmq_gym.scenarios.masts import masts
 
@@ -61,7 +62,7 @@ def survey(scenario: Scenario) -> Survey:
     links = scenario.num_ues * scenario.num_stations
     frames = min(scenario.episode_frames, _MOST_FRAMES, max(_MOST_LINK_FRAMES // links, 1))
     episodes = min(max(_MOST_LINK_FRAMES // (links * frames), 1), _EPISODES)
-    simulator = Simulator(scenario, episodes)
+    simulator = Simulator(scenario.replace(**INSTANT_CONTROL), episodes)
     simulator.reset(0)
     action = np.zeros((episodes, *(simulator.action_space.shape or ())), np.float32)
     counts, sinr_db, positions = [], [], []

@@ -1,4 +1,4 @@
-"""Recording any policy's episodes frame by frame, for analysis or offline learning."""
+"""Recording any policy's episodes step by step, for analysis or offline learning."""
 
 import json
 from dataclasses import dataclass, replace
@@ -20,8 +20,9 @@ from mmq_gym.evaluation.playing import seed_batches, tuned
 from mmq_gym.evaluation.policies.entrants import entrants_from
 from mmq_gym.evaluation.policies.episodes import watch_episodes
 from mmq_gym.evaluation.policies.suitability import check_fit
-from mmq_gym.evaluation.policies.wrapped import env_arguments
+from mmq_gym.evaluation.policies.wrapped import Watcher, env_arguments
 from mmq_gym.scenarios import PRESETS, ScenarioLike, load_scenario
+from mmq_gym.scenarios.control import control_changes
 from mmq_gym.scenarios.export import describe
 
 # Version 2 can hold tables, as the arrays under "observations/".
@@ -34,7 +35,9 @@ _ARRAYS = ("seeds", "actions", "rewards", "ue_position_m", "station_position_m")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectories:
-    """E episodes of F frames. Observations and actions are the env's own, under any wrappers.
+    """E episodes of F steps. Observations and actions are the env's own, under any wrappers.
+
+    A step is one frame, unless the scenario has a `control_period_s`.
 
     Attributes:
         scenario: every setting; files and functions appear by name.
@@ -48,15 +51,16 @@ class Trajectories:
     versions: dict[str, str]
     seeds: Array  # (E,) for `env.reset`
     observations: Any  # (E, F + 1, size) before each action and after the last; or a dict of tables
-    actions: Array  # (E, F, 2N) as clipped, or (E, F, M) in the direct env
+    actions: Array  # (E, F, 2N) as clipped, with N for one lever, or M in the direct env
     rewards: Floats  # (E, F)
     ue_position_m: Floats  # (E, F + 1, M, 2) at each observation; NaN for an inactive UE
     station_position_m: Floats  # (E, N, 2)
     infos: dict[str, Array]  # each (E, F, ...)
 
     def __repr__(self) -> str:
-        episodes, frames = self.rewards.shape
-        return f"<Trajectories of {self.policy!r}: {episodes} episodes of {frames} frames>"
+        episodes, steps = self.rewards.shape
+        unit = "steps" if self.scenario.get("control_period_s") else "frames"
+        return f"<Trajectories of {self.policy!r}: {episodes} episodes of {steps} {unit}>"
 
     def save(self, path: str | Path, overwrite: bool = False) -> Path:
         """Write an .npz file of plain arrays, which `numpy.load` reads too."""
@@ -106,7 +110,7 @@ def record(
     seed: int | None = None,
     **settings: Any,
 ) -> Trajectories:
-    """Play one policy, of any kind that `evaluate` takes, and keep every frame.
+    """Play one policy, of any kind that `evaluate` takes, and keep every step.
 
     Args:
         seed: episode `i` is the one that `env.reset(seed=seed + i)` starts. The default is 0, and
@@ -122,7 +126,7 @@ def record(
     direct = entrant.is_direct(loaded)
     probe = replace(entrant, direct=direct).simulator(loaded, 1)
     frame_bytes = probe.observe().nbytes + 64 * loaded.num_ues
-    most = max(MAX_BYTES // (frame_bytes * loaded.episode_frames), 1)
+    most = max(MAX_BYTES // (frame_bytes * loaded.episode_steps), 1)
     if whole_number("episodes", episodes, 1) > most:
         raise InputError(
             f"{episodes:,} episodes would take over {MAX_BYTES >> 30} GiB; record at most {most:,} "
@@ -149,7 +153,7 @@ def record(
     return Trajectories(
         entrant.label,
         describe(played),
-        _if_plain({**env, **given, "preference": played.preference}),
+        _if_plain({**env, **given, "preference": played.preference, **control_changes(played)}),
         versions(),
         seeds=np.arange(seed, seed + episodes),
         observations=_observations(arrays),
@@ -158,8 +162,8 @@ def record(
     )
 
 
-class _Recorder:
-    """Keeps the frames of the first `len(seeds)` networks of a batch."""
+class _Recorder(Watcher):
+    """Keeps the steps of the first `len(seeds)` networks of a batch."""
 
     def __init__(self, simulator: Simulator, seeds: range, observations: Floats) -> None:
         self._simulator, self._size = simulator, len(seeds)
@@ -167,7 +171,7 @@ class _Recorder:
         self._states = [self._state(observations)]
         self._steps: list[dict[str, Array]] = []
 
-    def frame(self, actions: Array, observations: Floats) -> None:
+    def step(self, actions: Array, observations: Floats) -> None:
         simulator, actions = self._simulator, np.asarray(actions)
         kept = actions.clip(-1, 1).astype("f4")
         if simulator.direct:  # with its second half, if a policy left that out

@@ -7,28 +7,43 @@ from mmq_gym.common.errors import InputError
 from mmq_gym.common.seeds import VALIDATION_SEED
 from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.evaluation.playing import play_all, tuned
-from mmq_gym.evaluation.policies.entrants import Entrant
+from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
 from mmq_gym.evaluation.results import Results
 from mmq_gym.learning.runs.folder import Run
 from mmq_gym.learning.runs.next_checkpoint import validation_episodes
 from mmq_gym.results.curves import Curve, Row, figures_of
 from mmq_gym.results.standings import best_rules
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BOTH
 from mmq_gym.scenarios.export import function_names
 from mmq_gym.scenarios.identity import scenario_hash
 
 CLASSIC_RULES = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned")
+# The rules of a slow controller that know more than the stations' counters.
+READ_EVERY_LINK = ("bias-solver", "bias-solver-tuned")
 
 
 def strongest_rule(scenario: Scenario, direct: bool) -> str:
     """The rule that a policy of this track has to beat."""
     if scenario.has_traffic and scenario.sleeps and scenario.energy_weight:
         return "switch-off-tuned"  # which a direct policy could copy
+    if scenario.has_traffic and scenario.period_frames > 1:
+        return "bias-solver-tuned"
     if scenario.has_traffic or scenario.objective != "sum-rate":
         return "greedy-tuned" if direct else "load-aware-tuned"
     if scenario.floor_weight:
         return "reserve" if direct else "load-aware-tuned"
     return "assignment" if direct else "mmq-priced"
+
+
+def usual_lines(scenario: Scenario, direct: bool) -> list[Entrant]:
+    """The rules that a learning curve shows unless others are named.
+
+    Play them with both levers, whichever the learner has.
+    """
+    strongest = strongest_rule(scenario, direct)
+    from_counters = ["load-aware-tuned"] if strongest in READ_EVERY_LINK else []
+    return entrants_from([strongest, *from_counters, *CLASSIC_RULES])
 
 
 def measure_of(scenario: Scenario) -> str:
@@ -44,18 +59,22 @@ def validated(entrant: Entrant, scenario: Scenario, episodes: int) -> Row:
 
 
 def run_curve(
-    run: Run, rules: Iterable[Entrant], known: dict[tuple[str, int], Row] | None = None
+    run: Run,
+    rules: Iterable[Entrant] | None = None,
+    known: dict[tuple[str, int], Row] | None = None,
 ) -> Curve:
     """The curve of one of our runs, with the rules played on its validation episodes.
 
     Args:
+        rules: by default the usual ones.
         known: keeps the rules' figures for other runs on the same scenario.
     """
     episodes, levels = validation_episodes(run.scenario, run.settings), {}
     known = {} if known is None else known
-    for rule in rules:
+    world = run.scenario.replace(control=BOTH) if rules is None else run.scenario
+    for rule in usual_lines(world, run.settings.direct) if rules is None else rules:
         if (rule.label, episodes) not in known:
-            known[rule.label, episodes] = validated(rule, run.scenario, episodes)
+            known[rule.label, episodes] = validated(rule, world, episodes)
         levels[rule.label] = known[rule.label, episodes]
     return Curve(run.checkpoint.curve, levels)
 

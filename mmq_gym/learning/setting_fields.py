@@ -32,9 +32,10 @@ class TrainSettings(BaseModel):
 
     seed: int = setting(0, "fixes the whole run", ge=0, le=MAX_TRAINING_SEED)
     algorithm: Literal["ppo", "sac", "es"] = setting(
-        "ppo", '"ppo", "sac" or "es"; "es" if the scenario has a warm-up, reports or sleep'
+        "ppo",
+        '"ppo", "sac" or "es"; "es" with a warm-up, reports, sleep or a control setting',
     )
-    steps: Steps = setting(131_072, "env steps of that algorithm; 1,048,576 for ES")
+    steps: Steps = setting(131_072, "frames of that algorithm; 1,048,576 for ES")
     direct: bool = setting(False, "train for the direct track: pick each UE's station")
     network: Literal["shared", "mlp", "local"] | None = setting(
         None,

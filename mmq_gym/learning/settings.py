@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from mmq_gym.common.errors import InputError
 from mmq_gym.common.seeds import MAX_SEGMENTS
 from mmq_gym.data.text import read_text
+from mmq_gym.envs.actions import refuse_control_of_ues
 from mmq_gym.learning.es.defaults import settle_es
 from mmq_gym.learning.local.defaults import settle_local
 from mmq_gym.learning.setting_fields import (
@@ -22,6 +23,7 @@ from mmq_gym.learning.setting_fields import (
 )
 from mmq_gym.learning.station.defaults import settle_station
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import control_changes, refuse_control
 from mmq_gym.scenarios.setting_errors import explain
 
 __all__ = ["GROUP", "Rate", "Steps", "TrainSettings", "mixed", "read_settings", "resized", "settle"]
@@ -61,17 +63,26 @@ def settle(scenario: Scenario, given: dict[str, Any]) -> TrainSettings:
             "our direct agents pick one link for each UE; train without direct, or train a model "
             "of your own on mmq_gym.UserVecEnv"
         )
+    if settings.direct:
+        refuse_control_of_ues(scenario, "a direct agent")
     is_like_a_task = scenario.warmup_frames or scenario.sleeps or scenario.reports == "periodic"
-    suits_es = is_like_a_task and "algorithm" not in given and settings.network is None
+    suits_es = (
+        (is_like_a_task or control_changes(scenario))
+        and "algorithm" not in given
+        and settings.network is None
+    )
     suits_local = (
         scenario.objective == "delay" and settings.algorithm == "ppo" and not settings.direct
     )
     if settings.algorithm == "es" or suits_es:
         settings = settle_es(scenario, settings, given)
-    elif settings.network == "local" or (settings.network is None and suits_local):
-        settings = settle_local(scenario, settings, given)
     else:
-        settings = settle_station(scenario, settings, given)
+        way_out = 'use algorithm="es", or train SB3\'s own algorithms on mmq_gym.StationVecEnv'
+        for each in (scenario, *mixed(scenario, settings)):
+            reason = "it is built to set both levers in every frame"
+            refuse_control(each, f"our {settings.algorithm.upper()} method", reason, way_out)
+        is_local = settings.network == "local" or (settings.network is None and suits_local)
+        settings = (settle_local if is_local else settle_station)(scenario, settings, given)
     if settings.total_steps // settings.checkpoint_steps + 3 > MAX_SEGMENTS:
         raise InputError(f"the run has over {MAX_SEGMENTS:,} checkpoints; raise checkpoint_steps")
     return settings

@@ -182,6 +182,8 @@ def _aliases(s: Scenario) -> dict[str, str]:
         (state.SAME_IF_FILTERED_AND_REPORTED_AT_ONCE, s.filters_powers and instant),
         (state.SAME_IF_REPORTED_AT_ONCE, instant),
         (state.SAME_IF_RANKED_BY_SHANNON_RATE, (s.preference, s.link_rate) == ("rate", "shannon")),
+        (state.SAME_IF_A_STEP_IS_A_FRAME, s.period_frames == 1),
+        (state.SAME_IF_ACTIONS_ARRIVE_AT_ONCE, s.delay_frames == 0),
         (state.ALWAYS_THE_SAME, True),
     )
     return {name: other for pairs, holds in cases if holds for name, other in pairs.items()}

@@ -35,6 +35,7 @@ CONFIG = record(
     i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference objective link_rate
         initial_ues area wraps roams blockage by_slot has_traffic
         all_links_change warmup_frames periodic_reports reported_cells dual_connectivity
+        period_frames delay_frames
         sector_elements beam_rows beam_columns fewest_floors most_floors map_rows map_columns""",
     f8="""radius_m centre_x_m centre_y_m image_x_m image_y_m min_distance_m ue_height_m
         indoor_share high_loss_share ue_array_gain map_west_m map_south_m map_width_m map_depth_m
@@ -68,8 +69,8 @@ OUTAGE = record(i8="station", f8="start_s end_s")
 # A row of the demand profile. `area_s` is the integral of the factor up to its time.
 PROFILE_ROW = record(f8="time_s factor area_s")
 STEP = record(i8="address phases frames")
-# The frames in which a step runs.
-EVERY_FRAME, FIRST_FRAME, AFTER_WARMUP = range(3)
+# The frames in which a stage runs. The last is those before which the controller acts.
+EVERY_FRAME, FIRST_FRAME, AFTER_WARMUP, BEFORE_ACTIONS = range(4)
 
 # `frame` is 0 when the episode starts, and below 0 in the warm-up.
 # The links of the UEs from `first_changed` up to `last_changed` are recomputed in this frame.
@@ -106,6 +107,11 @@ TRAFFIC = record(
 )
 # What `handover_cost` and `dual_connectivity` add to the outcome.
 CHANGES = record(f8="handover_term two_link_share", i8="link_adds link_releases second_handovers")
+# What a station reports of a control period: the means over its frames. `efficiency` and the next
+# four are sums over its UEs.
+COUNTERS = record(
+    f8="ues efficiency airtime waiting_ues backlog_bits backlog_time_s oldest_wait_s utilisation"
+)
 # An episode's totals.
 BOOKS = record(
     f8="files dropped unfinished delay_s packets lost_packets ues upt_bps sent_bits energy_j"
@@ -204,7 +210,8 @@ OWN: Fields = {
     "asked_second": ("i4", "M"),  # the second half of a direct action, as it was given
     "chosen_second": ("i4", "M"),  # a station of the other band, or -1
     # The last frame that was transmitted, which policies may know too.
-    "action": ("f4", "A"),  # A is 2N
+    "action": ("f4", "A"),  # A is 2N, since a lever that the controller lacks is here too
+    "action_in_force": ("f4", "A"),  # during a delay, the one before
     "min_quota": ("i4", "N"),
     "present": ("?", "M"),  # was active
     "association": ("i4", "M"),
@@ -229,6 +236,15 @@ OWN: Fields = {
     "second_sinr": ("f4", "M"),
     "second_efficiency": ("f4", "M"),
     "link_changes": ("i4", "M"),  # adds, releases, and handovers of the second link
+    # The last step, which is a control period; see envs/period.py.
+    "step_outcome": (OUTCOME, ""),
+    "step_traffic": (TRAFFIC, ""),
+    "step_changes": (CHANGES, ""),
+    "step_rate_bps": ("f8", "M"),
+    "step_ue_reward": ("f8", "M"),
+    "step_utilisation": ("f8", "N"),
+    "step_station_reward": ("f8", "N"),
+    "counters": (COUNTERS, "N"),  # only if a period is longer than a frame
     # The episode so far. Of the two rows (B), the second counts what is still open too.
     "departed": (TRAFFIC, ""),  # the delay cost of what UEs left behind, for the next frame
     "books": (BOOKS, "B"),
@@ -305,6 +321,10 @@ SAME_IF_FILTERED_AND_REPORTED_AT_ONCE = {
 }
 SAME_IF_REPORTED_AT_ONCE = {"ue_los_estimate": "los_estimate", "ue_blocked": "seen_blocked"}
 SAME_IF_RANKED_BY_SHANNON_RATE = {"metric": "efficiency"}
+SAME_IF_A_STEP_IS_A_FRAME = {
+    name: name.removeprefix("step_") for name in OWN if name.startswith("step_")
+}
+SAME_IF_ACTIONS_ARRIVE_AT_ONCE = {"action_in_force": "action"}
 ALWAYS_THE_SAME = {"ground_m2": "score"}  # no stage that needs the first writes the second
 
 SCHEMA = Schema("Network", SHARED, OWN, SCRATCH)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.scenarios.control import INSTANT_CONTROL, control_changes
 from mmq_gym.scenarios.layout import FILE_SETTINGS
 from mmq_gym.scenarios.scenario import Scenario
 from mmq_gym.scenarios.stations import BANDS
@@ -44,6 +45,7 @@ def scenario_hash(scenario: Scenario) -> str:
 def _settings(scenario: Scenario) -> dict[str, Any]:
     by_band = [f"{band}_{column}" for band in BANDS for column in (*_PER_STATION, *_PER_ANTENNA)]
     elsewhere = {*FILE_SETTINGS, "radio_map", "max_quota", *by_band, *idle_settings(scenario)}
+    elsewhere |= INSTANT_CONTROL.keys() - control_changes(scenario).keys()
     values = {
         name: value
         for name, value in scenario

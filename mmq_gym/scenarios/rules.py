@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.common.errors import InputError, warn
+from mmq_gym.scenarios.control import check_control
 from mmq_gym.scenarios.energy_settings import POWER_STATES
 from mmq_gym.scenarios.radio_settings import MAST_HEIGHT_M
 from mmq_gym.scenarios.setting_errors import SettingError
@@ -48,6 +49,7 @@ def check_models(s: Any) -> None:
     _check_stations(s)
     _check_places(s)
     _check_dynamics(s)
+    check_control(s)
     _check_traffic(s)
     _check_outages(s)
     _check_second_links(s)

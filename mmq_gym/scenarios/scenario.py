@@ -111,6 +111,25 @@ class Scenario(Settings):
         return self.num_mmw + self.num_muw
 
     @property
+    def period_frames(self) -> int:
+        """The frames in one step."""
+        return round((self.control_period_s or self.frame_s) / self.frame_s)
+
+    @property
+    def delay_frames(self) -> int:
+        """The frames of a step in which the last action still holds."""
+        return round(self.control_delay_s / self.frame_s)
+
+    @property
+    def step_s(self) -> float:
+        """The time between two actions."""
+        return self.period_frames * self.frame_s
+
+    @property
+    def episode_steps(self) -> int:
+        return self.episode_frames // self.period_frames
+
+    @property
     def balance_cost(self) -> float:
         """`balance_weight`, or the objective's default for it."""
         if self.balance_weight is not None:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import field_validator
 
 from mmq_gym.common.errors import InputError
+from mmq_gym.scenarios.control import ControlSettings
 from mmq_gym.scenarios.energy_settings import EnergySettings
 from mmq_gym.scenarios.fields import (
     Count,
@@ -43,6 +44,7 @@ GROUPS = {
     "traffic": "Traffic",
     "q_out_db": "Failures of links, under traffic, and of cells",
     "sleep_after_s": "Sleep and power, under traffic: one value for the band, or one per station",
+    "control_period_s": "The controller, on the quota track",
     "preference": "Association",
     "dual_connectivity": "Two links at once, under exact timing",
     "objective": "Reward",
@@ -62,7 +64,7 @@ class _Dynamics(Group):
     warmup_frames: int = setting(
         0, "frames that a fixed rule plays inside reset, and that no metric counts", ge=0, le=10_000
     )
-    frame_s: Positive = setting(0.1, "length of a frame, which is one step", le=3600)
+    frame_s: Positive = setting(0.1, "length of a frame", le=3600)
     slots_per_frame: int = setting(100, "slots in a frame, the paper's k", ge=1, le=100_000)
     los_estimator: Literal["serving", "paper", "known"] = setting(
         "serving", '"serving", "paper" or "known"'
@@ -160,6 +162,13 @@ class _Decisions(Group):
 
 
 class Settings(
-    _Decisions, EnergySettings, TrafficSettings, _Dynamics, RadioSettings, FileSettings, _Size
+    _Decisions,
+    ControlSettings,
+    EnergySettings,
+    TrafficSettings,
+    _Dynamics,
+    RadioSettings,
+    FileSettings,
+    _Size,
 ):
     """The fields of `Scenario`. pydantic lists those of the last base first."""

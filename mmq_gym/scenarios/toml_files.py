@@ -13,13 +13,13 @@ from mmq_gym.scenarios.setting_errors import SettingError
 from mmq_gym.scenarios.settings import GROUPS, Settings
 
 # Each version adds settings, and changes none, so older ones are read as they stand.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_FILE_BYTES = 64 * 2**20  # runs up to format 3 list their whole demand profile
 PRESETS = (
     *("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic", "munich"),
-    *("rush", "blind", "night", "dual"),
+    *("rush", "blind", "night", "dual", "slow"),
 )
-FIRST_PRESETS = ("paper", "paper-floor", "rush", "blind", "night")
+FIRST_PRESETS = ("paper", "paper-floor", "rush", "blind", "night", "slow")
 
 ScenarioLike = str | Path | Scenario
 

@@ -13,19 +13,34 @@ from numpy.typing import ArrayLike
 from mmq_gym import baselines
 from mmq_gym.common.arrays import Floats
 from mmq_gym.common.errors import InputError
-from mmq_gym.envs.actions import UnitsWatch
+from mmq_gym.envs.actions import UnitsWatch, levers_of
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 from mmq_gym.wrappers.inner import inner_simulator
+
+_USUAL_CHOICES = {
+    "mmw_quota": (-1.0, -0.75, 0.0),
+    "muw_quota": (-1.0, 0.0, 0.75),
+    "mmw_bias_db": (-10.0, 0.0, 10.0),
+}
+# By `control`, those of the other lever.
+_RESTING_CHOICES = {
+    QUOTAS: {"mmw_bias_db": (0.0,)},
+    BIASES: {"mmw_quota": (-1.0,), "muw_quota": (-1.0,)},
+}
 
 
 class PerBandAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Box(-1, 1, (4,)): the mmW quota, the µW quota, the mmW bias and the µW bias."""
+    """Box(-1, 1, (4,)): the mmW quota, the µW quota, the mmW bias and the µW bias.
+
+    With one lever, it is that lever's two numbers.
+    """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         scenario = inner_simulator(self, env, "action").scenario
         RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        self.action_space = spaces.Box(-1, 1, (4,), np.float32)
-        self._counts = [scenario.num_mmw, scenario.num_muw] * 2
+        self._counts = [scenario.num_mmw, scenario.num_muw] * len(levers_of(scenario.control))
+        self.action_space = spaces.Box(-1, 1, (len(self._counts),), np.float32)
 
     def action(self, action: Any) -> Floats:
         return np.repeat(_of_shape(self, action), self._counts)
@@ -35,9 +50,10 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """Discrete: every combination of the values given, each for all the stations of a band.
 
     Args:
-        mmw_quota: levels from -1 (none) through 0 (the fair share) to 1, as in an action.
-        muw_quota: likewise.
-        mmw_bias_db: how far mmW is favoured over µW.
+        mmw_quota: levels from -1 (none) through 0 (the fair share) to 1, as in an action. By
+            default -1, -0.75 and 0. A lever that the scenario's `control` lacks rests instead.
+        muw_quota: likewise; by default -1, 0 and 0.75.
+        mmw_bias_db: how far mmW is favoured over µW; by default -10, 0 and 10.
 
     Attributes:
         choices: each action's (mmw_quota, muw_quota, mmw_bias_db).
@@ -46,16 +62,14 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     def __init__(
         self,
         env: gym.Env[Any, Any],
-        mmw_quota: Sequence[float] = (-1.0, -0.75, 0.0),
-        muw_quota: Sequence[float] = (-1.0, 0.0, 0.75),
-        mmw_bias_db: Sequence[float] = (-10.0, 0.0, 10.0),
+        mmw_quota: Sequence[float] | None = None,
+        muw_quota: Sequence[float] | None = None,
+        mmw_bias_db: Sequence[float] | None = None,
     ) -> None:
         simulator = inner_simulator(self, env, "action")
-        axes: dict[str, Any] = {
-            "mmw_quota": mmw_quota,
-            "muw_quota": muw_quota,
-            "mmw_bias_db": mmw_bias_db,
-        }
+        given = {"mmw_quota": mmw_quota, "muw_quota": muw_quota, "mmw_bias_db": mmw_bias_db}
+        usual = _USUAL_CHOICES | _RESTING_CHOICES.get(simulator.scenario.control, {})
+        axes: dict[str, Any] = usual | {k: v for k, v in given.items() if v is not None}
         RecordConstructorArgs.__init__(self, **axes)
         gym.ActionWrapper.__init__(self, env)
         for name, values in axes.items():
@@ -88,14 +102,20 @@ class ResidualAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         self._simulator = inner_simulator(self, env, "action")
         RecordConstructorArgs.__init__(self, baseline=baseline, scale=scale)
         gym.ActionWrapper.__init__(self, env)
-        size, scales = 2 * self._simulator.scenario.num_stations, np.asarray(scale)
-        if scales.shape not in ((), (2,), (size,)) or not _all_finite(scales) or (scales < 0).any():
+        scenario, scales = self._simulator.scenario, np.asarray(scale)
+        levers = len(levers_of(scenario.control))
+        size = levers * scenario.num_stations
+        fits = scales.shape in ((), (levers,), (size,))
+        if not fits or not _all_finite(scales) or (scales < 0).any():
+            counts = "1, 2" if levers == 2 else "1"
             raise InputError(
-                f"scale is {scale!r:.60}; give 1, 2 or {size} finite numbers, none below 0"
+                f"scale is {scale!r:.60}; give {counts} or {size} finite numbers, none below 0"
             )
         self._scale = np.repeat(scales, size // scales.size).astype(np.float32)
         self.baseline = baselines.make(baseline, self._simulator)
-        self._units = UnitsWatch("ResidualAction takes a change to its baseline's action")
+        self._units = UnitsWatch(
+            "ResidualAction takes a change to its baseline's action", scenario.control
+        )
 
     def action(self, action: Any) -> Floats:
         change = _of_shape(self, action).clip(-1, 1)

@@ -96,6 +96,8 @@ def describe_stations(net: Network) -> None:
         _find_candidates(net, band, start, stop)
         _rank_candidates(net, band, start, stop)
     _count_users(net)
+    if net.config.period_frames > 1:
+        _read_counters(net)
     _describe_settings(net)
     for cells in blocks(0, stations):
         features[_MEAN_SERVED, cells] /= maximum(features[_LOAD, cells], 1)
@@ -162,6 +164,15 @@ def _count_users(net: Network) -> None:
                 features[_LOAD, n] += one
                 features[_MEAN_SERVED, n] += efficiency
                 features[_BEST_SERVED, n] = maximum(features[_BEST_SERVED, n], efficiency)
+
+
+@routine
+def _read_counters(net: Network) -> None:
+    for n in range(len(net.stations)):
+        ues, efficiency = net.counters[n].ues, net.counters[n].efficiency
+        net.features[_LOAD, n] = ues
+        # The caller divides by the load, but by at least 1.
+        net.features[_MEAN_SERVED, n] = efficiency / min(ues, 1.0) if ues else 0.0
 
 
 @routine

@@ -152,6 +152,8 @@ def tabulate_stations(net: Network) -> None:
                 table[UES, n] += 1
     if net.config.has_traffic:
         _add_station_traffic(net)
+    if net.config.period_frames > 1:
+        _read_counters(net)
     for column in range(len(table)):
         if STATION_UNITS[column]:
             for cells in blocks(0, stations):
@@ -178,6 +180,18 @@ def _add_station_traffic(net: Network) -> None:
         table[SLEEP_SAVING, n] = (station.idle_w - station.asleep_w) * sleeps
         table[LOAD_POWER, n] = station.busy_w - station.idle_w
     price_interference(net, price, table[INTERFERENCE_CAUSED])
+
+
+@routine
+def _read_counters(net: Network) -> None:
+    table = net.features
+    for n in range(len(net.stations)):
+        counters = net.counters[n]
+        table[UES, n] = counters.ues
+        table[UTILISATION, n] = counters.utilisation
+        table[AIRTIME, n] = counters.airtime
+        table[WAITING_UES, n] = counters.waiting_ues
+        table[CELL_BACKLOG, n] = counters.backlog_bits
 
 
 @stage

@@ -9,7 +9,13 @@ import math
 from mmq_gym.engine.compiled import inlined, routine
 from mmq_gym.engine.lanes import all_lanes, blocks, maximum, where
 from mmq_gym.envs.observations.station_rows import WIDTH, fair_share, on_log_scale
-from mmq_gym.network.decision.airtime import MOST_LOAD, price_interference, taken_airtime
+from mmq_gym.network.decision.airtime import (
+    MOST_LOAD,
+    backlog_time_s,
+    measured_bps,
+    price_interference,
+    taken_airtime,
+)
 from mmq_gym.network.state import Network, frames_run, stage
 
 TRAFFIC_FEATURES = (
@@ -53,8 +59,6 @@ PRICE_EXPONENT = 1.5
 _MEAN_LOAD_S = 1.0
 _BACKLOG_UNIT_BITS = 1e7
 _TIME_UNIT_S = 0.1
-# A link that is measured to carry less than this counts as this.
-_LEAST_EFFICIENCY = 0.05
 
 
 @stage
@@ -82,7 +86,10 @@ def describe_traffic(net: Network) -> None:
         features[_IS_DOWN, n], features[_UTILISATION, n] = net.down[n], net.utilisation[n]
         features[_MEAN_UTILISATION, n] = net.mean_utilisation[n]
         features[_MEAN_LOAD, n] = min(net.mean_load[n] / 2, 1.0)
-    _add_up_ues(net)
+    if net.config.period_frames > 1:
+        _read_counters(net)
+    else:
+        _add_up_ues(net)
     _hear_neighbours(net)
     for n in range(stations):
         net.station_floats[n] = (1 - min(net.mean_load[n], MOST_LOAD)) ** -PRICE_EXPONENT
@@ -97,8 +104,16 @@ def describe_traffic(net: Network) -> None:
 
 
 @routine
-def _measured_bps(net: Network, n: int, m: int) -> float:
-    return max(net.efficiency[n, m], _LEAST_EFFICIENCY) * net.stations[n].bandwidth_hz
+def _read_counters(net: Network) -> None:
+    features = net.features
+    for n in range(len(net.stations)):
+        counters = net.counters[n]
+        features[_UTILISATION, n] = counters.utilisation
+        features[_AIRTIME, n] = counters.airtime
+        features[_WAITING, n] = counters.waiting_ues
+        features[_BACKLOG, n] = counters.backlog_bits / _BACKLOG_UNIT_BITS
+        features[_BACKLOG_TIME, n] = counters.backlog_time_s / _TIME_UNIT_S
+        features[_OLDEST_WAIT, n] = counters.oldest_wait_s / _TIME_UNIT_S
 
 
 @routine
@@ -116,7 +131,7 @@ def _add_ue(net: Network, n: int, m: int) -> None:
     if queue.head < queue.tail:
         features[_WAITING, n] += 1
         features[_BACKLOG, n] += net.backlog_bits[m] / _BACKLOG_UNIT_BITS
-        features[_BACKLOG_TIME, n] += net.backlog_bits[m] / _measured_bps(net, n, m) / _TIME_UNIT_S
+        features[_BACKLOG_TIME, n] += backlog_time_s(net, n, m) / _TIME_UNIT_S
         wait = (net.clock.frame * net.config.frame_s - queue.head_s) / _TIME_UNIT_S
         features[_OLDEST_WAIT, n] = max(features[_OLDEST_WAIT, n], wait)
 
@@ -140,7 +155,7 @@ def _hear_neighbours(net: Network) -> None:
         serving, second = net.serving[m], net.first[0, m]
         if serving < 0 or second < 0:
             continue
-        ratio = _measured_bps(net, serving, m) / _measured_bps(net, second, m)
+        ratio = measured_bps(net, serving, m) / measured_bps(net, second, m)
         weight = min(ratio, 1 / ratio) ** 2
         lead = min(max((beyond_db[serving] - beyond_db[second]) / net.config.bias_limit_db, -1), 1)
         for n, other, sign in ((serving, second, 1), (second, serving, -1)):

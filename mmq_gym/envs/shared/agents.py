@@ -21,6 +21,7 @@ class AgentView:
         self.direct, tables = simulator.direct, simulator.tables
         self.observation = "tables" if tables else "rows"
         self.candidates = tables.candidates if tables else None
+        self.control = simulator.scenario.control
         self._rows = StationView(simulator.scenario)
         self._width = len(station_features(simulator.scenario))
 
@@ -53,7 +54,11 @@ class AgentView:
     def act(self, choices: Array, networks: int) -> Array:
         if not self.action_space.shape:
             return choices.reshape(networks, -1)
-        return choices.reshape(networks, -1, 2).swapaxes(1, 2).reshape(networks, -1)
+        return (
+            choices.reshape(networks, -1, *self.action_space.shape)
+            .swapaxes(1, 2)
+            .reshape(networks, -1)
+        )
 
 
 def _of_stations(tables: dict[str, Array]) -> Parts:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mmq_gym.common.arrays import Array, Floats
-from mmq_gym.envs.frame import SENSE, run_stages
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.scenarios import Scenario
 
@@ -30,8 +29,7 @@ class Copies(Simulator):
     def __init__(
         self, scenario: Scenario, networks: int, copies: int, *arguments: Any, **options: Any
     ) -> None:
-        self.networks, self.copies, self._measures_apart = networks, copies, copies > 1
-        self._is_first = np.arange(networks * copies) < networks
+        self.networks, self.copies = networks, copies
         super().__init__(scenario, networks * copies, *arguments, **options)
 
     def begin(self, seed: int | None = None) -> Floats:
@@ -55,7 +53,3 @@ class Copies(Simulator):
         for name in filter(self._is_borrowed, self.schema.own):
             addresses = self._table[: self.size, self.schema.places[name][1]]
             addresses[:] = np.tile(addresses[: self.networks], self.copies)
-
-    def _measure(self, phases: Array, out: Floats) -> None:
-        self.launch(run_stages, phases * self._is_first, self._actions, out)
-        self.launch(run_stages, (phases & SENSE) * ~self._is_first, self._actions, out)

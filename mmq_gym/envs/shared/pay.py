@@ -1,7 +1,7 @@
-"""What a station or a UE is paid for a frame. docs/sb3.md compares the choices."""
+"""What a station or a UE is paid for a step. docs/sb3.md compares the choices."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mmq_gym.scenarios import Scenario
 
 NETWORK, OWN = "network", "own"
 Pay = str | Callable[[FrameOutcome], Any]
+Result = TypeVar("Result")
 
 # A cost counts by its logarithm once it is well above this many seconds of one UE's delay. So one
 # overloaded place cannot drown out the rest, and the chance changes of an idle one stay small.
@@ -45,13 +46,22 @@ def local_rewards_for(pay: Pay, scenario: Scenario) -> bool | str:
     return AROUND if pay == AROUND else pay == OWN
 
 
-def earned(pay: Pay, simulator: Simulator) -> Floats:
-    """(B, members) the pay for the last frame. With `NETWORK`, one column stands for all."""
-    if callable(pay):
-        return np.array([_paid_by(pay, simulator, index) for index in range(simulator.size)])
-    if pay == NETWORK:
-        return simulator.rewards()[:, None]
-    return simulator["ue_reward" if simulator.direct else "station_reward"].copy()
+def paid_step(pay: Pay, simulator: Simulator, step: Callable[[], Result]) -> tuple[Result, Floats]:
+    """What `step` returns, and (B, members) the mean pay for the frames that it played.
+
+    With `NETWORK`, one column stands for all.
+    """
+    if not callable(pay):
+        result = step()
+        local = simulator["step_ue_reward" if simulator.direct else "step_station_reward"]
+        return result, simulator.rewards()[:, None] if pay == NETWORK else local.copy()
+    frames: list[list[Floats]] = []
+
+    def pay_frame() -> None:
+        frames.append([_paid_by(pay, simulator, index) for index in range(simulator.size)])
+
+    with simulator.each_frame(pay_frame):
+        return step(), np.mean(frames, axis=0)
 
 
 def _paid_by(function: Callable[..., Any], simulator: Simulator, index: int) -> Floats:

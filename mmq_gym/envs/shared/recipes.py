@@ -45,7 +45,9 @@ class Recipe:
         """What happens at set times of an episode is met only in whole ones."""
         is_timed = scenario.cell_outages or scenario.layout.tracks is not None
         is_timed = is_timed or callable(scenario.mobility)
-        return scenario.episode_frames if is_timed else self.frames
+        period = scenario.period_frames
+        whole_periods = max(round(self.frames / period), 2) * period
+        return scenario.episode_frames if is_timed else whole_periods
 
 
 # With full buffers and free handovers, an action decides its own frame's reward and no other.
@@ -65,11 +67,17 @@ _USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1, entropy=0.0
 # With full buffers nearly every random move is a loss. Without a bonus for trying, UEs learn never
 # to move before they have found the few good ones.
 _USERS_WITHOUT_QUEUES = replace(_USERS, envs=1600, copies=8, frames=24, gamma=0.5, entropy=0.01)
+_SLOW = Recipe(
+    envs=672, copies=4, step_frames=1, frames=300, gamma=0.0,
+    rollout=1, batches=4, epochs=3, learning_rate=3e-3,
+)  # fmt: skip
 
 
 def recipe_for(scenario: Scenario, direct: bool) -> Recipe:
     if direct:
         return _USERS if scenario.has_traffic else _USERS_WITHOUT_QUEUES
+    if scenario.period_frames > 1:
+        return _SLOW
     if scenario.free_handovers and not scenario.has_traffic:
         return _ONE_FRAME
     return _SLEEPING if scenario.sleeps else _LASTING

@@ -13,9 +13,11 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array, Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.engine.compiled import kernel, routine
+from mmq_gym.envs.actions import levers_of
 from mmq_gym.envs.shared.views import INPUT_LIMIT, limited
 from mmq_gym.envs.simulator import station_features
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BIASES, QUOTAS
 
 # By column: its usual value and its usual spread.
 _EITHER = {
@@ -61,6 +63,9 @@ _TRAFFIC = _EITHER | {
 # the band's mean.
 _FULL_BUFFER_LEADS = {"load": 0.12, "last_bias": 0.1, "candidate_1": 0.07, "candidates": 0.12}
 _TRAFFIC_LEADS = {"mean_load": 0.1, "interference_caused": 0.3}
+# A slow controller must know what it did last, since the counters are the result of that.
+_SLOW_TRAFFIC = {"last_bias": (0.0, 0.25), "bias_lead": (0.0, 0.15)}
+_SLOW_TRAFFIC_LEADS = {"last_bias": 0.15}
 
 # A station's two numbers lie within ± this. For the bias, that is the env's whole range.
 ACTION_LIMIT = 4.0
@@ -82,16 +87,19 @@ class StationView:
             if scenario.has_traffic
             else (_FULL_BUFFERS, _FULL_BUFFER_LEADS, _FULL_BUFFER_QUOTA)
         )
+        if scenario.has_traffic and scenario.period_frames > 1:
+            own, leads = own | _SLOW_TRAFFIC, leads | _SLOW_TRAFFIC_LEADS
         self.columns = (*own, *(f"{name}_lead" for name in leads), "has_best_candidate")
         self._width, self._band_share = len(features), features.index("band_share")
         self._sources = np.array([features.index(n) for n in (*own, *leads, "candidate_1")])
         self._usual = np.array([usual for usual, _ in own.values()], np.float32)
         spreads = [*(spread for _, spread in own.values()), *leads.values()]
         self._gains = 1 / np.array(spreads, np.float32)
-        self._start = np.array([[quota[0]], [0]], np.float32)
-        self._units = np.array([[quota[1]], [1 / ACTION_LIMIT]], np.float32)
+        self.control, scales = scenario.control, {QUOTAS: quota, BIASES: (0, 1 / ACTION_LIMIT)}
+        levers = np.array([scales[lever] for lever in levers_of(self.control)], np.float32)
+        self._start, self._units = levers[:, :1], levers[:, 1:]
         self.observation_space = spaces.Box(-INPUT_LIMIT, INPUT_LIMIT, (len(self.columns),))
-        self.action_space = spaces.Box(-ACTION_LIMIT, ACTION_LIMIT, (2,))
+        self.action_space = spaces.Box(-ACTION_LIMIT, ACTION_LIMIT, (len(levers),))
 
     def check(self, scenario: Scenario) -> None:
         if scenario.has_traffic != self._has_traffic:
@@ -129,10 +137,11 @@ class StationView:
         return inputs.reshape(-1, len(self.columns)), len(rows)
 
     def act(self, choices: Array, networks: int) -> Floats:
-        pairs = np.array(choices.reshape(networks, -1, 2).swapaxes(1, 2), np.float32, order="C")
-        pairs *= self._units
-        pairs += self._start
-        return pairs.clip(-1, 1, out=pairs).reshape(networks, -1)
+        by_station = choices.reshape(networks, -1, len(self._units))
+        levers = np.array(by_station.swapaxes(1, 2), np.float32, order="C")
+        levers *= self._units
+        levers += self._start
+        return levers.clip(-1, 1, out=levers).reshape(networks, -1)
 
 
 @kernel

@@ -23,6 +23,7 @@ from mmq_gym.envs.observations.columns import COLUMNS
 from mmq_gym.envs.observations.table_layout import USUAL_CANDIDATES
 from mmq_gym.envs.shared.views import INPUT_LIMIT, limited
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BOTH
 
 CHOICES = ("own", "first", "second", "third")
 # In a frame, a station takes one newcomer for so many UEs of the fair share, and at least one.
@@ -73,6 +74,7 @@ class UserView:
 
     owner, direct, observation = "UserVecEnv", True, "tables"
     candidates: int | None = USUAL_CANDIDATES
+    control = BOTH
 
     def __init__(self) -> None:
         each = (*_INPUTS["links"], *(f"station_{name}" for name in _INPUTS["stations"]), "gain")

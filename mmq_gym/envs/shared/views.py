@@ -26,6 +26,7 @@ class View(Protocol):
     Attributes:
         owner: the class that shows this view to a learner, for messages.
         direct, observation, candidates: the env that it is for, as `Simulator` takes them.
+        control: the levers that a member sets.
         observation_space, action_space: one member's.
     """
 
@@ -33,6 +34,7 @@ class View(Protocol):
     direct: bool
     observation: str
     candidates: int | None
+    control: str
     observation_space: Any
     action_space: Any
 

@@ -16,6 +16,7 @@ _NAMED_IDS: dict[str, tuple[str, str, Callable[[Scenario], object]]] = {
     "MmwMuwAssocUrban": ("urban", "blockage", lambda s: s.blockage),
     "MmwMuwAssocHotspot": ("hotspot", "crowd", lambda s: s.num_crowds),
     "MmwMuwAssocTraffic": ("traffic", "traffic", lambda s: s.has_traffic),
+    "MmwMuwAssocSlow": ("slow", "control period", lambda s: s.period_frames > 1),
 }
 
 
@@ -26,8 +27,8 @@ class FrameSkipError(InputError, TypeError):
 def refuse_frame_skip(settings: dict[str, Any]) -> None:
     if "frameskip" in settings:
         raise FrameSkipError(
-            "unexpected keyword argument 'frameskip'; raise frame_s for longer frames, or repeat "
-            "actions in a wrapper"
+            "unexpected keyword argument 'frameskip'; to hold an action for several frames, set "
+            "control_period_s"
         )
 
 
@@ -50,25 +51,32 @@ def warn_of_options(options: Iterable[Any] | None, known: tuple[str, ...] = ()) 
         )
 
 
-def warn_of_step_limit(limit: object, frames: int) -> None:
-    if isinstance(limit, int) and limit > frames:
+def warn_of_step_limit(limit: object, scenario: Scenario) -> None:
+    if isinstance(limit, int) and limit > scenario.episode_steps:
         warn(
-            f"max_episode_steps is {limit}, but episodes end after episode_frames={frames} steps; "
-            f"pass episode_frames={limit} for longer ones"
+            f"max_episode_steps is {limit}, but episodes end after {_length(scenario)}; pass "
+            f"episode_frames={limit * scenario.period_frames} for longer ones"
         )
 
 
-def warn_of_makes_limit(caller: FrameType, frames: int) -> None:
+def _length(scenario: Scenario) -> str:
+    frames = f"episode_frames={scenario.episode_frames}"
+    if scenario.period_frames == 1:
+        return f"{frames} steps"
+    return f"{scenario.episode_steps} steps ({frames})"
+
+
+def warn_of_makes_limit(caller: FrameType, scenario: Scenario) -> None:
     """`gym.make` never shows an env its step limit, so that is read from the call itself."""
     if caller.f_code.co_qualname != "make" or caller.f_globals["__name__"] != _REGISTRATION:
         return
-    given = caller.f_locals
-    warn_of_step_limit(limit := given.get("max_episode_steps"), frames)
+    given, steps = caller.f_locals, scenario.episode_steps
+    warn_of_step_limit(limit := given.get("max_episode_steps"), scenario)
     inherited = getattr(given.get("id"), "max_episode_steps", None)
-    if limit is None and inherited and inherited < frames and given.get("kwargs"):
+    if limit is None and inherited and inherited < steps and given.get("kwargs"):
         warn(
-            f"the spec ends episodes after {inherited} of episode_frames={frames} steps; pass "
-            f"max_episode_steps={frames} too, for whole ones"
+            f"the spec ends episodes after {inherited} of {_length(scenario)}; pass "
+            f"max_episode_steps={steps} too, for whole ones"
         )
 
 

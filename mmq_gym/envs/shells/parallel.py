@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,18 @@ require_extra("multiagent", "pettingzoo")
 from pettingzoo import ParallelEnv  # noqa: E402
 
 from mmq_gym.common.arrays import Floats  # noqa: E402
+from mmq_gym.envs.actions import levers_of  # noqa: E402
 from mmq_gym.envs.shared.agents import AgentView  # noqa: E402
-from mmq_gym.envs.shared.pay import NETWORK, OWN, Pay, earned, local_rewards_for  # noqa: E402
+from mmq_gym.envs.shared.pay import NETWORK, OWN, Pay, local_rewards_for, paid_step  # noqa: E402
 from mmq_gym.envs.shared.policy import OneEach, SharedPolicy, each_member  # noqa: E402
 from mmq_gym.envs.shells.base import Shell  # noqa: E402
 from mmq_gym.envs.shells.single import AssociationEnv, UsersEnv  # noqa: E402
 from mmq_gym.scenarios import ScenarioLike, load_scenario  # noqa: E402
+from mmq_gym.scenarios.control import BIASES, QUOTAS  # noqa: E402
 
 ByAgent = dict[str, Any]
+
+_ONE_OF = {QUOTAS: "quota", BIASES: "bias"}
 
 
 class _Game(Shell, ParallelEnv):
@@ -70,10 +75,13 @@ class _Game(Shell, ParallelEnv):
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         with self.simulator.lock:
-            self._state, _, _, truncated, info = self._env.step(self._joined(actions))
+            step = partial(self._env.step, self._joined(actions))
+            (self._state, _, _, truncated, info), earned = paid_step(
+                self._pay, self.simulator, step
+            )
             agents, self.agents = self.agents, [] if truncated else self.agents
             observations = self._observations()
-            pays = np.broadcast_to(earned(self._pay, self.simulator)[0], len(agents))
+            pays = np.broadcast_to(earned[0], len(agents))
         rewards = dict(zip(agents, pays.tolist(), strict=True))
         numbers = {key: value for key, value in info.items() if not isinstance(value, np.ndarray)}
         infos = {agent: dict(numbers) for agent in agents}
@@ -132,7 +140,7 @@ class StationParallelEnv(_Game):
     """`AssociationEnv`, with the agents mmw_0, mmw_1, ..., muw_0, ...
 
     Action:
-        Box(-1, 1, (2,)): the station's minimum quota and its bias.
+        Box(-1, 1, (2,)): the station's minimum quota and its bias. With one lever, (1,).
 
     Observation:
         The station's own row. With `observation="tables"` it is a Dict: "station" is its row of
@@ -148,7 +156,6 @@ class StationParallelEnv(_Game):
     """
 
     metadata = {**AssociationEnv.metadata, "name": "mmw_muw_assoc_v0"}  # noqa: RUF012
-    _action_words = "[quota, bias]"
     _own_info = {"load": "loads", "min_quota": "min_quota"}  # noqa: RUF012
 
     def __init__(
@@ -168,7 +175,9 @@ class StationParallelEnv(_Game):
             seen = spaces.Dict(
                 station=seen, ues=_table(env, "ues", ues), links=_table(env, "links", ues)
             )
-        super().__init__(env, agents, seen, spaces.Box(-1, 1, (2,)), pay)
+        levers = levers_of(env.scenario.control)
+        self._action_words = f"[{', '.join(_ONE_OF[lever] for lever in levers)}]"
+        super().__init__(env, agents, seen, spaces.Box(-1, 1, (len(levers),)), pay)
 
 
 class UserParallelEnv(_Game):

@@ -40,8 +40,8 @@ class BatchVecEnv(VecEnv):
 class AssociationVecEnv(Shell, BatchVecEnv):
     """`num_envs` networks for SB3. Env `i` after `seed(s)` equals a single env seeded `s + i`.
 
-    An `info` is filled at the end of an episode only, with that frame's entries and with
-    `episode`, as SB3's Monitor writes it. `simulator.infos()` has every frame's, as arrays.
+    An `info` is filled at the end of an episode only, with that step's entries and with
+    `episode`, as SB3's Monitor writes it. `simulator.infos()` has every step's, as arrays.
 
     Args:
         direct: actions name each UE's station, as in `MmwMuwAssocDirect-v0`. With the tables,
@@ -109,7 +109,7 @@ class AssociationVecEnv(Shell, BatchVecEnv):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if simulator.local_rewards:
             for key in LOCAL_REWARDS:
-                for info, own in zip(infos, simulator[key].copy(), strict=True):
+                for info, own in zip(infos, simulator[f"step_{key}"].copy(), strict=True):
                     info[key] = own
         if ended.any():
             last = simulator.infos()
@@ -117,7 +117,7 @@ class AssociationVecEnv(Shell, BatchVecEnv):
                 infos[index] = {key: values[index] for key, values in last.items()} | {
                     "terminal_observation": simulator.shown(observations[index].copy()),
                     "TimeLimit.truncated": True,
-                    "episode": {"r": self._returns[index], "l": self.scenario.episode_frames},
+                    "episode": {"r": self._returns[index], "l": self.scenario.episode_steps},
                 }
             self._returns[ended] = 0
             simulator.reset(where=ended, out=observations)

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from mmq_gym.common.arrays import Array, Bools, Floats
 from mmq_gym.common.errors import InputError, whole_number
 from mmq_gym.common.seeds import MAX_SEGMENTS, MAX_TRAINING_SEED, training_seed
+from mmq_gym.envs.actions import refuse_control_of_ues
 from mmq_gym.envs.local_rewards import AROUND
 from mmq_gym.envs.shared.copies import Copies
 from mmq_gym.envs.shared.pay import (
     Pay,
     as_rewards,
     drift_charge,
-    earned,
     local_rewards_for,
+    paid_step,
     usual_pay,
 )
 from mmq_gym.envs.shared.policy import SharedPolicy
@@ -54,6 +56,7 @@ class SharedVecEnv(Shell, BatchVecEnv):
         world = load_scenario(self._usual_scenario if scenario is None else scenario, **settings)
         _require_a_choice(world)
         if self.direct:
+            refuse_control_of_ues(world, type(self).__name__)
             self.view = TwoLinkView() if world.dual_connectivity else UserView()
         else:
             self.view = StationView(world)
@@ -70,6 +73,11 @@ class SharedVecEnv(Shell, BatchVecEnv):
         step_frames = (
             min(recipe.step_frames, self.episode_frames) if step_frames is None else step_frames
         )
+        if world.period_frames > 1 and step_frames != 1:
+            raise InputError(
+                f"step_frames is {step_frames!r}, but control_period_s already holds an action for "
+                f"{world.period_frames} frames; leave step_frames out"
+            )
         self.step_frames = whole_number("step_frames", step_frames, 1, self.episode_frames)
         shown = self.direct, self.view.observation, self.view.candidates
         sharing = local_rewards_for(self.pay, world)
@@ -96,7 +104,7 @@ class SharedVecEnv(Shell, BatchVecEnv):
     @property
     def timesteps_a_frame(self) -> float:
         """How many of SB3's timesteps one frame of one network makes."""
-        return self._members / self.step_frames
+        return self._members / (self.step_frames * self.scenario.period_frames)
 
     def as_policy(self, model: Any) -> SharedPolicy:
         """A policy for the whole network: for `evaluate`, `benchmark` and `gym.make`'s env.
@@ -156,15 +164,16 @@ class SharedVecEnv(Shell, BatchVecEnv):
 
     def _play(self, actions: Array) -> tuple[Floats, Floats]:
         """The next inputs, and the mean pay for the frames of one step."""
-        frames = min(self.step_frames, self.episode_frames - self._played)
+        steps = min(self.step_frames, self.episode_frames - self._played)
         pays: Any = 0.0
-        for _ in range(frames):
-            observations = self.simulator.step(actions)
-            pays = pays + earned(self.pay, self.simulator) / frames
+        for _ in range(steps):
+            step = partial(self.simulator.step, actions)
+            observations, earned = paid_step(self.pay, self.simulator, step)
+            pays = pays + earned / steps
             self._returns += self.simulator.rewards()
             if self.direct:  # a UE that has moved now stays
                 actions = np.zeros_like(actions)
-        self._played += frames
+        self._played += steps * self.scenario.period_frames
         return self._see(observations), pays
 
     def _rewards(self, pays: Floats) -> Floats:
@@ -181,7 +190,8 @@ class SharedVecEnv(Shell, BatchVecEnv):
         Where an action has no later effect, that slow step adds nothing, so the end is a real one.
         """
         cut_short, members = self._recipe.gamma > 0, self._members
-        episodes = ({"r": total, "l": self._played} for total in self._returns.tolist())
+        length = self._played // self.scenario.period_frames
+        episodes = ({"r": total, "l": length} for total in self._returns.tolist())
         return [
             {"terminal_observation": own, "TimeLimit.truncated": cut_short, "episode": episode}
             for episode, rows in zip(

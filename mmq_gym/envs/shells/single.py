@@ -27,6 +27,7 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
     Action:
         Box(-1, 1, (2N,)): N minimum quotas, then N biases, mmW stations first. A quota of -1 is
         none and 0 is the fair share. `encode_action` writes whole numbers and dB as an action.
+        With `control="quotas"` or `"biases"`, it is those N numbers alone.
 
     Observation:
         Box(-1, 1, (22N,)): for each station, a row of the features that `columns` names.
@@ -34,10 +35,11 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
 
     Reward:
         sum rate / total bandwidth - balance_weight × load difference / (active UEs / N),
-        unless `objective` says otherwise.
+        unless `objective` says otherwise. With `control_period_s`, a step has several frames, and
+        this is their mean.
 
     Episode end:
-        Truncation after `episode_frames` steps. Each reset draws a new network.
+        Truncation after `episode_frames` frames. Each reset draws a new network.
 
     Args:
         scenario: a preset's name, a TOML path or a Scenario.
@@ -73,7 +75,7 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
         self._open(world, 1, 1, observation, candidates=candidates, local_rewards=local_rewards)
         self.action_space = self.simulator.action_space
         self.observation_space = self.simulator.observation_space
-        self._frames_left = [0]  # in a list, so that a step need not pass through `__setattr__`
+        self._steps_left = [0]  # in a list, so that a step need not pass through `__setattr__`
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -82,9 +84,9 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        frames = self.scenario.episode_frames
-        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or frames)
-        conventions.warn_of_makes_limit(sys._getframe(2), frames)  # beyond `__setattr__`
+        steps = self.scenario.episode_steps
+        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or steps)
+        conventions.warn_of_makes_limit(sys._getframe(2), self.scenario)  # beyond `__setattr__`
         conventions.warn_of_other_scenario(spec, self.scenario)
 
     def set_wrapper_attr(self, name: str, value: Any, **options: Any) -> Any:
@@ -103,7 +105,7 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
             observation = simulator.reset(used)[0]
             if seed is not None or self._np_random_seed is None:
                 super().reset(seed=used and int(used))
-            self._frames_left[0] = self.scenario.episode_frames
+            self._steps_left[0] = self.scenario.episode_steps
             info = emptied(simulator.reward_and_info()[1])
         if self.render_mode == "human":
             self.render()
@@ -114,13 +116,13 @@ class AssociationEnv(Shell, gym.Env[Any, Any]):
         with simulator.lock:
             observation = simulator.step(action, single=True)[0]
             reward, info = simulator.reward_and_info()
-            self._frames_left[0] -= 1
-            truncated = self._frames_left[0] <= 0
+            self._steps_left[0] -= 1
+            truncated = self._steps_left[0] <= 0
         if self.render_mode == "human":
             self.render()
         return simulator.shown(observation), reward, False, truncated, info
 
-    def encode_action(self, min_quota: ArrayLike, bias_db: ArrayLike = 0.0) -> Floats:
+    def encode_action(self, min_quota: ArrayLike = 0, bias_db: ArrayLike = 0.0) -> Floats:
         """The action for these quotas and biases, given the UEs that are active now."""
         if self.direct:
             raise InputError("this env takes a station per UE; quotas need MmwMuwAssoc-v0")
@@ -193,7 +195,7 @@ class UsersEnv(DirectEnv):
         to it.
 
     Episode end:
-        Truncation after `episode_frames` steps. Each reset draws a new network.
+        Truncation after `episode_frames` frames. Each reset draws a new network.
 
     Args:
         scenario: a preset's name, a TOML path or a Scenario.

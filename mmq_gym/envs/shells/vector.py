@@ -74,7 +74,7 @@ class AssociationVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._limit = max_episode_steps and whole_number("max_episode_steps", max_episode_steps, 1)
-        conventions.warn_of_step_limit(self._limit, self.scenario.episode_frames)
+        conventions.warn_of_step_limit(self._limit, self.scenario)
         self._ended = np.zeros(num_envs, bool)
 
     @property

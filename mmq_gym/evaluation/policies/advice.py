@@ -10,6 +10,7 @@ from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.shared.views import INPUT_LIMIT
 from mmq_gym.envs.simulator import Simulator
+from mmq_gym.scenarios.control import control_changes
 
 _SHARE_IT = (
     "pass env.as_policy(policy), where env is the StationVecEnv, UserVecEnv or PettingZoo env "
@@ -25,6 +26,7 @@ FOR_TORCH = (
     "a torch module takes tensors, and the env gives NumPy arrays; pass a function such as "
     "lambda x: module(torch.as_tensor(x)).detach().numpy()"
 )
+ONE_LEVER = 'if that is one lever, pass mmq_gym.Wrapped(policy, control="quotas"), or "biases"'
 _PASS_THE_MODEL = "pass the model itself, as in evaluate(model), and not model.predict"
 _FOR_ALL_UES = (
     "a policy answers for the whole network at once, so call yours for each UE inside it, as "
@@ -42,7 +44,7 @@ def refuse_one_members_model(model: Any) -> None:
     space = getattr(model, "observation_space", None)
     is_scaled = isinstance(space, spaces.Box) and (space.high == INPUT_LIMIT).all()
     acts = getattr(model, "action_space", None)
-    is_small = isinstance(acts, spaces.Discrete) or getattr(acts, "shape", None) == (2,)
+    is_small = isinstance(acts, spaces.Discrete) or getattr(acts, "shape", None) in ((1,), (2,))
     is_an_agent = isinstance(space, spaces.Dict) and {"ue", "station"} & space.keys()
     if is_small and (is_scaled or is_an_agent):
         raise InputError(f"it acts for one station or UE, and not for a network; {_SHARE_IT}")
@@ -81,7 +83,12 @@ def with_advice(error: InputError, action: Any, simulator: Simulator) -> InputEr
         return InputError(f"{error}. It gave one number; {_FOR_ALL_UES}")
     if shape == (2,):
         return InputError(f"{error}. If that is one station's quota and bias, {_SHARE_IT}")
-    if shape not in ((scenario.num_ues,), (2 * scenario.num_stations,)):
+    if shape == (scenario.num_stations,) != (scenario.num_ues,) and not simulator.direct:
+        return InputError(f"{error}. It gave a number for each station; {ONE_LEVER}")
+    if control_changes(scenario) or shape not in (
+        (scenario.num_ues,),
+        (2 * scenario.num_stations,),
+    ):
         return error
     direct = not simulator.direct
     return InputError(

@@ -17,8 +17,8 @@ from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.advice import WHAT_A_FUNCTION_GETS, checked_action
-from mmq_gym.evaluation.policies.policy_objects import is_as_built, view_of
-from mmq_gym.evaluation.policies.predict_calls import batch_actor, declared_view
+from mmq_gym.evaluation.policies.policy_objects import as_needed, is_as_built, view_of
+from mmq_gym.evaluation.policies.predict_calls import batch_actor, declared_control, declared_view
 from mmq_gym.evaluation.policies.wrapped import Wrapped
 from mmq_gym.learning.agents.files import SHIPPED_AGENTS, read_agent
 from mmq_gym.learning.agents.playing import Agent
@@ -36,6 +36,7 @@ class Entrant:
             Policy object, `Wrapped`, object with `predict`, or function of one observation.
         source: the run's folder or file that an agent came from, unless it is a shipped one.
         observation, candidates: what it must be shown, as `Simulator` takes them.
+        control: the levers that its actions set, if it cannot follow the scenario's.
     """
 
     label: str
@@ -47,6 +48,7 @@ class Entrant:
     source: Path | None = None
     observation: str | None = "rows"
     candidates: int | None = None
+    control: str | None = None
 
     @property
     def curve(self) -> list[dict[str, Any]]:
@@ -71,8 +73,8 @@ class Entrant:
         return self.policy.is_direct(scenario) if isinstance(self.policy, Wrapped) else self.direct
 
     def scenario(self, scenario: Scenario) -> Scenario:
-        """The scenario, with what this policy needs UEs to rank stations by."""
-        return scenario.replace(preference=self.preference or scenario.preference)
+        """The scenario, with this policy's levers, and what it needs UEs to rank stations by."""
+        return as_needed(scenario, self.preference, self.control)
 
     def simulator(self, scenario: Scenario, size: int, threads: int | None = 1) -> Simulator:
         view = self.observation, self.candidates
@@ -154,21 +156,24 @@ def _entrant(label: str, policy: Any) -> Entrant:
         preference = policy.model.preference if isinstance(policy.model, SharedPolicy) else None
         if isinstance(policy.model, Policy):
             preference = policy.model.scenario.preference
-        return Entrant(label, policy, preference=preference, **policy.view())
+        control = policy.control or declared_control(policy.model)
+        return Entrant(label, policy, preference=preference, control=control, **policy.view())
     if isinstance(policy, SharedPolicy):
-        view = declared_view(policy)
+        view = declared_view(policy) | {"control": declared_control(policy)}
         return Entrant(label, policy, {}, policy.view.direct, policy.preference, **view)
     if isinstance(policy, Policy):
         # One of ours that is as it was built is the same as its name, which plays whole batches.
         named = _is_ours(type(policy)) and is_as_built(policy)
         played, options = policy.recipe() if named else (policy, {})
         direct, preference = bool(policy.direct), policy.scenario.preference
-        return Entrant(label, played, options, direct, preference, **view_of(policy))
+        view = view_of(policy) | {"control": declared_control(policy)}
+        return Entrant(label, played, options, direct, preference, **view)
     if inspect.isclass(policy) and issubclass(policy, Policy):
         return _of_class(label, policy)
     if not inspect.isclass(policy) and (hasattr(policy, "predict") or callable(policy)):
         direct = isinstance(getattr(policy, "action_space", None), spaces.MultiDiscrete)
-        return Entrant(label, policy, direct=direct, **declared_view(policy))
+        control = declared_control(policy)
+        return Entrant(label, policy, direct=direct, control=control, **declared_view(policy))
     raise InputError(
         f"{policy!r:.60} is not a policy; pass a baseline's or agent's name, a run's folder, an "
         "object with predict, a function of an observation, a subclass of baselines.Policy, or "

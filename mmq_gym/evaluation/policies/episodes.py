@@ -75,16 +75,17 @@ def _batch(
     with watching(reads):
         act = player.actor(simulator, seeds[0]) if isinstance(player, Entrant) else player
     watcher = watch(simulator, seeds, observations)
-    for frame in range(simulator.scenario.episode_frames):
+    for frame in range(0, simulator.scenario.episode_frames, simulator.scenario.period_frames):
         with watching(reads):
             actions = act(observations)
         expected["frame"] = frame
         if (clock != expected).any():
             raise InputError("it steps or resets the simulator itself; let it only return actions")
         try:
-            observations = simulator.step(actions)
+            with simulator.each_frame(watcher.frame):
+                observations = simulator.step(actions)
         except InputError as error:
             is_batch = np.asarray(actions, object).shape[:1] == (simulator.size,)
             raise with_advice(error, actions[0] if is_batch else actions, simulator) from None
-        watcher.frame(actions, observations)
+        watcher.step(actions, observations)
     return watcher

@@ -8,21 +8,36 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.common.errors import warn
+from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator, observation_space
 from mmq_gym.network.hidden import GUARDED_ARRAYS, HIDDEN, Reads, note_names, watching
 from mmq_gym.network.own_models import OwnModels
 from mmq_gym.network.state import OWN
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BOTH
 
 # What says where a policy plays, and not how.
 _TIES = ("_simulator", "scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch")
 
 
+def as_needed(scenario: Scenario, preference: str | None, control: str | None) -> Scenario:
+    """The scenario for a policy that brings these. It may have fewer levers, but never more."""
+    if control and scenario.control not in (BOTH, control):
+        levers = "quotas and biases" if control == BOTH else control
+        raise InputError(
+            f'it sets the {levers}, but the scenario has control="{scenario.control}"; make it for '
+            f'such an env, or play it with control="{BOTH}"'
+        )
+    return scenario.replace(
+        preference=preference or scenario.preference, control=control or scenario.control
+    )
+
+
 def made_for(policy: Policy, scenario: Scenario) -> bool:
-    """Whether the policy's own env has this scenario, but for the preference that it brings."""
-    own, other = policy.scenario, scenario.replace(preference=policy.scenario.preference)
+    """Whether the policy's own env has this scenario, but for what the policy brings."""
+    own = policy.scenario
+    other = scenario.replace(preference=own.preference, control=own.control)
     return dict(own) == dict(other) and own.layout == other.layout
 
 
@@ -49,7 +64,7 @@ def stage_for(policy: Policy, scenario: Scenario) -> Iterator[Simulator]:
     """
     own = policy._simulator
     if own is None or not made_for(policy, scenario):
-        scenario = scenario.replace(preference=policy.scenario.preference)
+        scenario = as_needed(scenario, policy.scenario.preference, policy.scenario.control)
         with tied_to(policy, simulator := _simulator_like(policy, scenario)):
             yield simulator
         return

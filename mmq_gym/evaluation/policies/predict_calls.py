@@ -10,17 +10,19 @@ from gymnasium import spaces
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.masks import action_masks
+from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import (
     changers,
+    innermost,
     layers,
     normalizes,
     preference_of,
     spaces_of,
     unknown_wrappers,
 )
-from mmq_gym.evaluation.policies.advice import is_from, refuse_one_members_model
+from mmq_gym.evaluation.policies.advice import ONE_LEVER, is_from, refuse_one_members_model
 
 _WRAP_IT = "pass mmq_gym.Wrapped(model, wrap), where wrap(env) adds the wrappers of its training"
 _NORMALIZE_IT = (
@@ -88,6 +90,15 @@ def declared_view(model: Any) -> dict[str, Any]:
     return {"observation": "rows"}
 
 
+def declared_control(model: Any) -> str | None:
+    """The levers that the model's own env had. A loaded SB3 model, or a function, cannot tell."""
+    if isinstance(model, SharedPolicy):
+        return model.view.control
+    if isinstance(model, Policy):
+        return model.scenario.control
+    return getattr(getattr(innermost(training_env(model)), "scenario", None), "control", None)
+
+
 def training_env(model: Any) -> Any:
     """The env that an SB3 model still holds. A loaded one holds none."""
     return model.get_env() if _is_sb3(model) and hasattr(model, "get_env") else None
@@ -146,10 +157,17 @@ def _check_space(label: str, model: Any, kind: str, given: Any) -> None:
         f"it takes {kind}s in {theirs!s:.100}, and would get {ours!s:.100}; {_WRAP_IT}, or "
         "evaluate it on the scenario it was made for"
     )
+    if kind == "action" and _is_one_lever_of(expected, given):
+        raise InputError(f"it sets half of the action; {ONE_LEVER}")
     unlike = _shapes(expected) != _shapes(given) and (kind == "observation" or not expected.shape)
     if unlike or _is_sb3(model):  # the spaces of other objects may be declared loosely
         raise InputError(problem)
     warn(f"policy {label!r}: {problem}")
+
+
+def _is_one_lever_of(own: Any, given: Any) -> bool:
+    are_boxes = isinstance(own, spaces.Box) and isinstance(given, spaces.Box)
+    return are_boxes and len(own.shape) == 1 and (2 * own.shape[0],) == given.shape
 
 
 def _shapes(space: Any) -> Any:

@@ -27,6 +27,7 @@ def check_fit(entrant: Entrant, scenario: Scenario, seed: int) -> None:
     label, policy = entrant.label, entrant.policy
     model = policy.model if isinstance(policy, Wrapped) else policy
     try:
+        entrant.scenario(scenario)  # refuses levers that the scenario lacks
         if not hasattr(model, "predict"):
             check_function(model)
         if isinstance(model, SharedPolicy):

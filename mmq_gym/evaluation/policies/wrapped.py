@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -20,12 +20,16 @@ from mmq_gym.evaluation.policies.policy_objects import note_kept_views, tied_to,
 from mmq_gym.evaluation.policies.predict_calls import Predictor, declared_view, training_env
 from mmq_gym.network.hidden import Reads, watching
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.control import BIASES, BOTH, QUOTAS
 
 
-class Watcher(Protocol):
+class Watcher:
     """Follows episodes from their reset. It is built with what `Watch` is called with."""
 
-    def frame(self, actions: Array, observations: Floats) -> None:
+    def frame(self) -> None:
+        """Called after each frame, to read it from the simulator."""
+
+    def step(self, actions: Array, observations: Floats) -> None:
         """Called after each step, with the whole batch's actions and next flat observations."""
 
 
@@ -50,6 +54,8 @@ class Wrapped:
         observation: as for `gym.make`. By default, what the model's own env or its observation
             space shows, and else "rows". With `direct`, "tables" is that of MmwMuwAssocUsers-v0.
         candidates: as for `gym.make`, and by default found in the same way.
+        control: "quotas" or "biases", if the model sets only those. By default that of the model's
+            own env, and else the scenario's.
     """
 
     model: Any
@@ -57,6 +63,7 @@ class Wrapped:
     direct: bool | None = None
     observation: str | None = None
     candidates: int | None = None
+    control: str | None = None
 
     def __post_init__(self) -> None:
         model = self.model
@@ -72,6 +79,8 @@ class Wrapped:
             )
         if self.observation not in (None, "rows", "tables"):
             raise unknown_name("observation", self.observation, ("rows", "tables"))
+        if self.control not in (None, BOTH, QUOTAS, BIASES):
+            raise unknown_name("control", self.control, (BOTH, QUOTAS, BIASES))
 
     def view(self) -> dict[str, Any]:
         """The env's `observation` and `candidates`."""
@@ -157,15 +166,16 @@ class Tap(gym.Wrapper[Any, Any, Any, Any]):
     @watching(None)
     def step(self, action: Any) -> Any:
         try:
-            result = self.env.step(action)
+            with self._simulator.each_frame(None if self.finished else self.watcher.frame):
+                result = self.env.step(action)
         except InputError as error:
             raise with_advice(error, action, self._simulator) from None
         if not self.finished:
-            self._played += 1
+            self._played += self._simulator.scenario.period_frames
             clock = self._simulator["clock"][0]
             if (clock["seed"], clock["episode"], clock["frame"]) != (*self._seeds, 0, self._played):
                 raise InputError("a wrapper steps or resets env.unwrapped; let it call self.env")
-            self.watcher.frame(np.asarray(action)[None], self._flat(result[0]))
+            self.watcher.step(np.asarray(action)[None], self._flat(result[0]))
         return result
 
     def _flat(self, observation: Any) -> Floats:

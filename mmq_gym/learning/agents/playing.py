@@ -11,13 +11,14 @@ from mmq_gym.envs.simulator import observation_space
 from mmq_gym.learning.agents.files import SavedAgent, read_agent
 from mmq_gym.learning.agents.rows import station_rows
 from mmq_gym.learning.agents.table_actor import TableActor
+from mmq_gym.scenarios.control import BOTH
 
 
 class Agent(Policy):
     """A trained policy's mean action, computed without torch.
 
-    An agent that reads the tables has a memory, so call it once for each frame, in order. It
-    forgets by itself when a new episode starts.
+    An agent that reads the tables has a memory, so call it once for each step, in order. It
+    forgets by itself when a new episode starts. Under `control`, its other lever rests.
     """
 
     def __init__(self, env: Any, saved: SavedAgent) -> None:
@@ -35,7 +36,7 @@ class Agent(Policy):
                 f"the agent is an MLP for {saved.stations} mmW and µW stations, but the env has "
                 f'{stations}; use those numbers, or train with network="shared", which fits any'
             )
-        kind = self.scenario, saved.direct
+        kind = self.scenario.replace(control=BOTH), saved.direct
         _, self._row_width = station_rows(observation_space(*kind), action_space(*kind))
         if self._row_width < saved.row_width:
             raise InputError(
@@ -44,6 +45,10 @@ class Agent(Policy):
             )
 
     def act(self, observations: Any) -> Array:
+        actions = self._whole_actions(observations)
+        return actions if self.direct else self.own_levers(actions)
+
+    def _whole_actions(self, observations: Any) -> Array:
         if not self.tables:
             return self.saved.actions(observations, self.scenario.num_stations, self._row_width)
         flat = self.tables.join(observations)

@@ -12,6 +12,7 @@ import numpy as np
 
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.workers import run_tasks
+from mmq_gym.envs.actions import lever_places
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.learning.agents.table_actor import TableActor, weight_shapes
 from mmq_gym.learning.runs.checkpoints import Checkpoint, Stretch
@@ -100,8 +101,9 @@ def _leads(scenario: Scenario, settings: TrainSettings, tried: Floats, first_see
     actor = TableActor(_as_arrays(tried, settings.direct), simulator, GROUP)
     observations = simulator.reset([*range(first_seed, first_seed + _PAIRS)] * 2)
     totals = np.zeros(GROUP)
-    for _ in range(settings.rollout_frames):
-        observations = simulator.step(actor.act(observations))
+    levers = slice(None) if settings.direct else lever_places(scenario)
+    for _ in range(math.ceil(settings.rollout_frames / scenario.period_frames)):
+        observations = simulator.step(actor.act(observations)[:, levers])
         totals += simulator.rewards()
     one, other = totals.reshape(2, _PAIRS)
     return (one - other) / np.maximum(np.abs(one) + np.abs(other), 1e-300)

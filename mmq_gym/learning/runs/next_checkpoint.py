@@ -74,10 +74,14 @@ def _validate(
     simulator = Simulator(scenario, episodes, threads, agent.direct, agent.observes)
     policy, observations = Agent(simulator, agent), simulator.reset(VALIDATION_SEED)
     totals: dict[str, Floats] = {}
-    for _ in range(scenario.episode_frames):
-        observations = simulator.step(policy.act_on_flat(observations))
+
+    def add_frame() -> None:
         metrics = frame_metrics(simulator)
         for key in (*_VALIDATED, *(key for key in metrics if key.startswith(TERM_PREFIX))):
             sum_and_count = np.array([np.nansum(metrics[key]), np.isfinite(metrics[key]).sum()])
             totals[key] = totals.get(key, 0) + sum_and_count
+
+    with simulator.each_frame(add_frame):
+        for _ in range(scenario.episode_steps):
+            observations = simulator.step(policy.act_on_flat(observations))
     return {key: float(total / max(count, 1)) for key, (total, count) in totals.items()}

@@ -16,11 +16,24 @@ MOST_AIRTIME = 0.45
 UTILISATION_STEP = 0.15
 # Beyond this load the slowdown follows its tangent, so that overloaded cells still differ.
 KNEE = 0.7
+# A link that is measured to carry less than this counts as this.
+_LEAST_EFFICIENCY = 0.05
 
 
 @inlined
 def demand_bps(net: Network, m: int) -> float:
     return net.demand_bps[m]
+
+
+@routine
+def measured_bps(net: Network, n: int, m: int) -> float:
+    return max(net.efficiency[n, m], _LEAST_EFFICIENCY) * net.stations[n].bandwidth_hz
+
+
+@inlined
+def backlog_time_s(net: Network, n: int, m: int) -> float:
+    """The time that cell `n` would need for the UE's queue."""
+    return net.backlog_bits[m] / measured_bps(net, n, m)
 
 
 @inlined

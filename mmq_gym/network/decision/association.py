@@ -61,6 +61,11 @@ def associate(net: Network) -> int:
 
 
 @stage
+def match(net: Network) -> None:
+    net.outcome.quota_shortfall = associate(net)
+
+
+@stage
 def request_candidates(net: Network) -> None:
     """Turn `picked` places into `requested` stations. An empty place means staying."""
     for ues in blocks(0, len(net.picked)):
