@@ -11,7 +11,7 @@ import json
 from mmq_gym.baselines import BASELINES
 from mmq_gym.baselines.tuning import FULL_EFFORT, tune
 from mmq_gym.baselines.tuning_cache import SHIPPED_FILE, tuning_key
-from mmq_gym.benchmarking.tasks import task_named, tunings
+from mmq_gym.benchmarking.tasks import RULES_BY_PERIOD, task_named, tunings
 from mmq_gym.common.files import write_atomically
 
 if __name__ == "__main__":
@@ -21,7 +21,8 @@ if __name__ == "__main__":
         scenario = scenario.replace(preference=policy.preference or scenario.preference)
         if (key := tuning_key(policy, scenario)) not in shipped:
             task = task_named(where.partition(",")[0])
-            effort = FULL_EFFORT if rule in task.strongest else 1
+            is_strong = rule in task.strongest or rule in RULES_BY_PERIOD
+            effort = FULL_EFFORT if is_strong else 1
             home = tuning_key(policy, task.home().scenario)
             start = None if where == task.name else shipped[home]["options"]
             options = tune(policy, scenario, effort, start)

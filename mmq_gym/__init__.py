@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from mmq_gym.evaluation.callback import LearningCurve
     from mmq_gym.evaluation.compare import evaluate
     from mmq_gym.evaluation.curve_files import plot_learning
-    from mmq_gym.evaluation.pictures import plot_frame, plot_ue
+    from mmq_gym.evaluation.pictures import plot_frame, plot_quotas, plot_ue
     from mmq_gym.evaluation.policies.wrapped import Wrapped
     from mmq_gym.evaluation.sweeps import sweep
     from mmq_gym.evaluation.trajectories import Trajectories, record
@@ -60,6 +60,7 @@ __all__ = [
     "matching",
     "plot_frame",
     "plot_learning",
+    "plot_quotas",
     "plot_ue",
     "read_sites",
     "record",
@@ -89,6 +90,7 @@ _HOMES = {
     "load_scenario": "scenarios",
     "plot_frame": "evaluation.pictures",
     "plot_learning": "evaluation.curve_files",
+    "plot_quotas": "evaluation.pictures",
     "plot_ue": "evaluation.pictures",
     "read_sites": "scenarios",
     "record": "evaluation.trajectories",
@@ -122,5 +124,6 @@ _register("MmwMuwAssocUrban-v0", "Association", "urban")
 _register("MmwMuwAssocHotspot-v0", "Association", "hotspot")
 _register("MmwMuwAssocTraffic-v0", "Association", "traffic")
 _register("MmwMuwAssocSlow-v0", "Association", "slow")
+_register("MmwMuwAssocCrowd-v0", "Association", "crowd")
 _register("MmwMuwAssocDirect-v0", "Direct", "paper")
 _register("MmwMuwAssocUsers-v0", "Users", "rush")

@@ -170,5 +170,4 @@ def test_each_command_of_the_manual_has_its_trained_models(script, line):
     args = names["arguments"]()
     assert all(Path(out, f"seed-{seed}/finished.json").exists() for seed in args.seeds)
     names["main"]()
-    envs = (mmq_gym.UserVecEnv if args.direct else mmq_gym.StationVecEnv)(args.task)
-    envs.as_policy(names["ALGORITHMS"][args.algorithm].load(f"{out}/seed-1/best.zip"))
+    assert names["load"](Path(out, "seed-1")).view.control == (args.control or "both")

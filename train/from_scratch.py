@@ -13,11 +13,14 @@ import torch
 from stable_baselines3 import DQN, PPO, SAC
 
 import mmq_gym
+from mmq_gym.cli.options import parse_settings
 from mmq_gym.common.files import write_atomically
 from mmq_gym.evaluation.curve_files import read_curve
 
 ALGORITHMS: dict[str, Any] = {"PPO": PPO, "SAC": SAC, "DQN": DQN}
-TASKS = ("paper", "paper-floor", "rush", "blind", "night", "dual")
+TASKS = ("paper", "paper-floor", "rush", "blind", "night", "slow", "crowd", "dual")
+# The arguments that decide a seed's training, which its folder records.
+PLAN = ("task", "algorithm", "direct", "frames", "networks", "control", "without", "set")
 
 
 def settings_for(algorithm: str, envs: Any) -> dict[str, Any]:
@@ -36,6 +39,22 @@ def settings_for(algorithm: str, envs: Any) -> dict[str, Any]:
     return settings | {"gradient_steps": 4}
 
 
+def envs_for(plan: dict[str, Any]) -> Any:
+    options = parse_settings(plan.get("set"))
+    options |= {name: plan[name] for name in ("networks", "control", "without") if name in plan}
+    return (mmq_gym.UserVecEnv if plan["direct"] else mmq_gym.StationVecEnv)(
+        plan["task"], **options
+    )
+
+
+def load(folder: Path) -> Any:
+    """The best model of a seed that has finished, as a policy for the whole network."""
+    plan = json.loads((folder / "finished.json").read_text())
+    policy = envs_for(plan).as_policy(ALGORITHMS[plan["algorithm"]].load(folder / "best.zip"))
+    policy.curve = read_curve(folder / "curve.json")  # so that the report draws it
+    return policy
+
+
 def train(envs: Any, algorithm: str, frames: int, seed: int, folder: Path) -> None:
     model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, **settings_for(algorithm, envs))
     curve = mmq_gym.LearningCurve(folder, overwrite=True, verbose=1)
@@ -52,6 +71,16 @@ def arguments() -> argparse.Namespace:
     parser.add_argument(
         "--networks", type=int, help="played at once; more make a long run steadier"
     )
+    parser.add_argument(
+        "--control", choices=("quotas", "biases"), help="learn one lever alone; by default both"
+    )
+    parser.add_argument(
+        "--without", nargs="+", metavar="COLUMN", help="inputs that a station does not get"
+    )
+    parser.add_argument(
+        "--set", action="append", metavar="NAME=VALUE", help="change the task; needs --train-only"
+    )
+    parser.add_argument("--shifts", action="store_true", help="score on the task's shifts too")
     parser.add_argument("--label", help="in tables; by default, as in 'PPO from scratch'")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--episodes", type=int, help="for a quick trial, score on this many")
@@ -68,8 +97,10 @@ def arguments() -> argparse.Namespace:
         parser.error("--networks must be 1 or more")
     if args.frames < 1 or min(args.seeds) < 0 or len(set(args.seeds)) < len(args.seeds):
         parser.error("--frames must be 1 or more, and --seeds different numbers from 0 up")
-    if args.train_only and (args.label or args.episodes is not None):
-        parser.error("--episodes and --label are for the scoring, and not for --train-only")
+    if args.train_only and (args.label or args.shifts or args.episodes is not None):
+        parser.error("--episodes, --label and --shifts are for the scoring, not for --train-only")
+    if args.set and not args.train_only:
+        parser.error("the benchmark scores only the task as it is, so --set needs --train-only")
     if args.episodes is not None and args.episodes < 2:
         parser.error("--episodes must be 2 or more")
     return args
@@ -77,8 +108,7 @@ def arguments() -> argparse.Namespace:
 
 def main() -> None:
     args = arguments()
-    trained_by = ("task", "algorithm", "direct", "frames", "networks")
-    plan = json.dumps({k: vars(args)[k] for k in trained_by if vars(args)[k] is not None})
+    plan = json.dumps({k: vars(args)[k] for k in PLAN if vars(args)[k] is not None})
     folders = {seed: args.out / f"seed-{seed}" for seed in args.seeds}
     done = [folder for folder in folders.values() if (folder / "finished.json").exists()]
     for folder in done:
@@ -89,8 +119,7 @@ def main() -> None:
             raise SystemExit(f"{folder} exists; name a new folder, or pass --overwrite")
 
     torch.set_num_threads(1)  # its networks are too small to gain from more
-    kind = mmq_gym.UserVecEnv if args.direct else mmq_gym.StationVecEnv
-    envs = kind(args.task, networks=args.networks)
+    envs = envs_for(json.loads(plan))
     for seed, folder in folders.items():
         if folder not in done:
             train(envs, args.algorithm, args.frames, seed, folder)
@@ -98,12 +127,10 @@ def main() -> None:
     if args.train_only:
         return
 
-    policies = []
-    for folder in folders.values():
-        policies.append(envs.as_policy(ALGORITHMS[args.algorithm].load(folder / "best.zip")))
-        policies[-1].curve = read_curve(folder / "curve.json")  # so that the report draws it
-    entry = {args.label or f"{args.algorithm} from scratch": policies}
-    scores = mmq_gym.benchmark(entry, args.task, episodes=args.episodes, progress=True)
+    entry = {args.label or f"{args.algorithm} from scratch": [*map(load, folders.values())]}
+    scores = mmq_gym.benchmark(
+        entry, args.task, shifts=args.shifts, episodes=args.episodes, progress=True
+    )
     print(scores, "\nWrote", scores.save(args.out / "benchmark", args.overwrite))
 
 

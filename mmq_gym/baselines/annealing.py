@@ -8,7 +8,7 @@ from mmq_gym.engine.draws import Key, draw, stream_key
 from mmq_gym.engine.work_sharing import claim
 from mmq_gym.envs.decoding import decode, top_quota
 from mmq_gym.envs.rewards import expected_reward
-from mmq_gym.network.decision.association import associate
+from mmq_gym.network.decision.optimal import try_matching
 from mmq_gym.network.state import SEARCH, Network, network_at
 
 # The temperature falls geometrically between these, as shares of one station's part of the reward.
@@ -39,7 +39,7 @@ def _anneal(net: Network, tries: int, best_quota: Ints, best_gain: Floats) -> No
         n, other = int(draw(own, 0, 0) * stations), int(draw(own, 1, 0) * stations)
         before = quota[n], quota[other], gain[n], gain[other]
         if attempt == 0 or _propose(net, own, n, other):
-            associate(net)
+            try_matching(net)
             tried = expected_reward(net)
             unit = unit or max(abs(tried), 1.0) / stations
             cooling = (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (attempt / tries)

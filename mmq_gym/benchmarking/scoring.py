@@ -46,7 +46,8 @@ def benchmark(
         policies: one policy, of any kind that `evaluate` takes; a list with one for each training
             seed, or a folder of such runs, which counts as one; or a dict from labels to either.
             By default the task's shipped agent, or only the rules if it has none.
-        task: "paper-floor", "rush", "blind", "night" or "slow". "paper" and "dual" are scored too.
+        task: "paper-floor", "rush", "blind", "night", "slow" or "crowd". "paper" and "dual" are
+            scored too.
         shifts: also play a lighter and a heavier load, 19 sites, Munich and exact timing. On
             slow, a delay and other periods too.
         cases: further networks of your own to play the task on, by name. The rules are tuned

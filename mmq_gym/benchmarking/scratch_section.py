@@ -61,9 +61,11 @@ def service_table(played: Sequence[Scores]) -> Table:
         metrics = DELAY, scores.worst_served, "dropped_share", "handover_rate_hz"
         best = standings.rule_to_beat(scores, label)
         figures = [standings.beside_rule(scores, label, best, key) for key in metrics]
-        rows.append([*_names(scores, label), *figures])
+        rows.append([*_names(scores, label), standings.levers(scores, label), *figures])
     header = ["mean delay, ms", "worst-served 5%, Mbit/s", "files dropped, %"]
-    return Table("", [*_NAME_COLUMNS, *header, "handovers a UE a second"], rows)
+    return Table(
+        "", [*_NAME_COLUMNS, standings.LEVERS_HEADING, *header, "handovers a UE a second"], rows
+    )
 
 
 def _lead(scores: Scores, label: str, to: str) -> str:

@@ -12,11 +12,12 @@ from mmq_gym.evaluation.validation import CLASSIC_RULES
 from mmq_gym.scenarios import Scenario, load_scenario
 
 _DIRECT = ("greedy-tuned", "greedy", "a3-tuned")
-_QUOTAS = ("load-aware-tuned", "max-sinr-tuned", "mmq-tuned")
+_QUOTAS = ("load-aware-tuned", *CLASSIC_RULES)
 _PLAIN = ("mmq", "max-sinr", "max-rssi")
 _SLEEPING = ("switch-off-tuned", "sleep-threshold-tuned")
 _FOR_A_PERIOD = ("bias-solver-tuned", "load-aware-tuned")
-_FOR_A_FLOOR = ("reserve", "greedy-tuned", "load-aware", "load-aware-tuned", "mmq-tuned")
+_FOR_A_FLOOR = ("reserve", "greedy-tuned", "load-aware", *_QUOTAS)
+_FOR_A_CROWD = ("fair-quotas-tuned", "load-aware-tuned")
 
 # Of the task's own file rate: 6 and 11 files a second where that is 9.
 _LOADS = {"lighter load": 6 / 9, "heavier load": 11 / 9}
@@ -118,6 +119,7 @@ TASKS = {
             (*_GREEDY, "switch-off-tuned"),
         ),
         Task("slow", None, (*_FOR_A_PERIOD, "mlb-tuned", *CLASSIC_RULES, *_PLAIN), _FOR_A_PERIOD),
+        Task("crowd", None, (*_FOR_A_CROWD, *CLASSIC_RULES, *_PLAIN), _FOR_A_CROWD),
     )
 }
 # The paper's own network can be scored like a task. It is none, so the results page leaves it out.
@@ -160,14 +162,16 @@ def task_named(name: str) -> Task:
 
 
 def tunings() -> Iterator[tuple[str, Scenario, str]]:
-    """Each tuned rule of the benchmark and its learning curves: (where, scenario, rule)."""
+    """Each tuned rule of the benchmark and of the results page: (where, scenario, rule)."""
     for task in (*TASKS.values(), DUAL):
         home = task.home()
-        yield from ((task.name, home.scenario, r) for r in CLASSIC_RULES if r not in home.rules)
         shifts = {f"{task.name}, {name}": case for name, case in task.shifts().items()}
         for where, case in ({task.name: home} | shifts).items():
             yield from ((where, case.scenario, r) for r in case.rules if r.endswith("-tuned"))
     for period_s in PERIODS_S:
         scenario = load_scenario("slow", control_period_s=period_s)
         yield from ((f"slow, a period of {period_s:g} s", scenario, r) for r in RULES_BY_PERIOD)
+    for name, change in (("quotas", {"control": "quotas"}), ("MMQ", {"matching": "mmq"})):
+        rules = (*_FOR_A_CROWD, *CLASSIC_RULES) if name == "MMQ" else ("mmq-tuned",)
+        yield from ((f"crowd, {name}", load_scenario("crowd", **change), r) for r in rules)
     yield "dual, one link", load_scenario("dual", dual_connectivity=False), "greedy-tuned"

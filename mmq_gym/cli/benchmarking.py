@@ -26,7 +26,10 @@ def benchmark(
         ),
     ] = None,
     task: Annotated[
-        str, typer.Option("--task", "--scenario", help="paper-floor, rush, blind, night or slow.")
+        str,
+        typer.Option(
+            "--task", "--scenario", help="paper-floor, rush, blind, night, slow or crowd."
+        ),
     ] = "rush",
     shifts: Annotated[
         bool,

@@ -80,11 +80,13 @@ def paper(
     from mmq_gym.paper.claims import claims_table
     from mmq_gym.paper.experiments import run_experiments
     from mmq_gym.paper.figures import save_figures
+    from mmq_gym.paper.optimum import optimum_table
     from mmq_gym.results.tables import terminal_text
 
     out = results_folder(out, "paper", overwrite)
     experiments = run_experiments(networks, progress=True)
     claims = claims_table(experiments)
-    save_figures(out, experiments, claims)
-    typer.echo(terminal_text([claims]))
+    tables = {"claims": claims, "optimum": optimum_table(experiments.networks)}
+    save_figures(out, experiments, tables)
+    typer.echo(terminal_text([*tables.values()]))
     typer.echo(f"\nWrote the figures to {out}, as PNG, PDF and CSV")

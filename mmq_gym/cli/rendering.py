@@ -1,4 +1,4 @@
-"""The command that draws one episode: as a GIF, as the map of a frame, or as a UE's time line."""
+"""The command that draws one episode: as a GIF, a frame's map, a UE's time line, or the quotas."""
 
 from typing import Annotated
 
@@ -37,14 +37,17 @@ def render(
     ] = None,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
+    quotas: Annotated[
+        bool, typer.Option("--quotas", help="Draw each station's quota and load over time.")
+    ] = False,
 ) -> None:
-    """Draw one episode as a GIF; or one frame, or one UE's time line, as PNG or PDF."""
+    """Draw one episode as a GIF; or one frame, one UE's time line or the quotas, as PNG or PDF."""
     from mmq_gym.evaluation.animation import write_gif
-    from mmq_gym.evaluation.pictures import plot_frame, plot_ue
+    from mmq_gym.evaluation.pictures import plot_frame, plot_quotas, plot_ue
     from mmq_gym.plots.style import image_bytes
     from mmq_gym.scenarios import load_scenario
 
-    flags = {"--every": every, "--frame": frame, "--ue": ue}
+    flags = {"--every": every, "--frame": frame, "--ue": ue, "--quotas": quotas or None}
     given = [flag for flag, value in flags.items() if value is not None]
     out = out or unused_path("results", "episode", ".png" if {*given} - {"--every"} else ".gif")
     kind = out.suffix.lower().removeprefix(".")
@@ -62,7 +65,9 @@ def render(
     else:
         refuse_overwrite(out, overwrite)
         require_writable(out.parent, overwrite=True)
-        if ue is None:
+        if quotas:
+            figure = plot_quotas(policies, world, seed=seed)
+        elif ue is None:
             figure = plot_frame(policies, world, frame=frame, seed=seed)
         else:
             figure = plot_ue(policies, world, ue=int(ue) if ue.isdecimal() else ue, seed=seed)

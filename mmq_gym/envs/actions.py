@@ -20,6 +20,11 @@ NOT_FINITE = "the action holds NaN or infinity; pass finite numbers, which are c
 # A look at every action would slow the paper's step. A slip in units shows early, or goes on.
 _FIRST_LOOKS, _LOOK_EVERY = 200, 101
 _UNFILLED_LOOKS = 5
+_WHY_UNFILLED = {
+    "mmq": "MMQ forces only the last UEs of its list, and none onto a link that is too weak. To "
+    "draw UEs to a cell or keep it awake, raise its bias",
+    "optimal": "too few UEs have a known path to them",
+}
 _SLIPS = {QUOTAS: "quotas look like numbers of UEs", BIASES: "biases look like dB"}
 
 
@@ -133,11 +138,10 @@ class QuotaWatch:
         self._missed, self._has_warned = missed, self._times.max() == _UNFILLED_LOOKS
         if self._has_warned:
             stations = (self._times == _UNFILLED_LOOKS).sum(axis=1).max()
+            cause = _WHY_UNFILLED[networks.scenario.matching]
             warn(
-                f"the minimum quotas of {counted(stations, 'station')} keep going unfilled: MMQ "
-                "forces only the last UEs of its list, and none onto a link that is too weak. To "
-                'draw UEs to a cell or keep it awake, raise its bias; info["quota_shortfall"] '
-                "counts the places"
+                f"the minimum quotas of {counted(stations, 'station')} keep going unfilled: "
+                f'{cause}; info["quota_shortfall"] counts the places'
             )
 
 

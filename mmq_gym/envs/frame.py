@@ -22,6 +22,8 @@ WARM_UP = 1 << 8
 # first part; see shared/copies.py.
 LINKS = 1 << 9
 MEASURE = LINKS | SENSE
+# Counting the UEs that each lever moved, which only a watcher of the frames reads.
+CREDIT = 1 << 10
 
 
 @kernel

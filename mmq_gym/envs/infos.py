@@ -37,6 +37,8 @@ class NetworksWithInfo(Networks):
         self._info_arrays = dict(INFO_ARRAYS)
         if scenario.has_traffic:
             self._info_arrays |= {"backlog_bits": "backlog_bits", "utilisation": "step_utilisation"}
+        if scenario.matching == "optimal":
+            self._info_arrays["price_db"] = "price_db"
         if scenario.sleeps:
             self._info_arrays["asleep"] = "asleep"
         if scenario.dual_connectivity:

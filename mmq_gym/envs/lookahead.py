@@ -9,7 +9,7 @@ from mmq_gym.engine.work_sharing import claim
 from mmq_gym.envs.actions import NOT_FINITE
 from mmq_gym.envs.decoding import decode
 from mmq_gym.envs.rewards import expected_reward
-from mmq_gym.network.decision.association import associate
+from mmq_gym.network.decision.optimal import try_matching
 from mmq_gym.network.networks import Networks
 from mmq_gym.network.state import Network, network_at
 
@@ -40,7 +40,7 @@ def expected_rewards(networks: Networks, actions: Floats) -> Floats:
 @routine
 def try_action(net: Network, action: Floats) -> float:
     decode(net, action)
-    associate(net)
+    try_matching(net)
     return expected_reward(net)
 
 

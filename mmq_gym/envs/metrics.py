@@ -80,6 +80,14 @@ def handover_rate_hz(simulator: Simulator) -> Floats:
     return _ratio(outcome["handovers"], outcome["active_ues"] * simulator.scenario.frame_s)
 
 
+def lever_shares(simulator: Simulator) -> dict[str, Floats]:
+    """(B,) the share of the UEs that each lever moved, in a frame that `each_frame` watched."""
+    if simulator.direct:
+        return {}
+    moved, active = simulator["moved"], simulator["outcome"]["active_ues"]
+    return {f"moved_{key}": _ratio(moved[key], active) for key in ("by_quotas", "by_biases")}
+
+
 def traffic_counts(simulator: Simulator) -> dict[str, Ints]:
     """(B, bins) the histograms of the episode's files and UEs, as of `episode_metrics`."""
     names = {"file_delay_s": "delay_counts", "upt_bps": "upt_counts"}

@@ -12,6 +12,7 @@ from mmq_gym.envs.frame import (
     ADVANCE,
     ASSIGN,
     BEGIN,
+    CREDIT,
     LINKS,
     MATCH,
     MEASURE,
@@ -24,7 +25,7 @@ from mmq_gym.envs.frame import (
 from mmq_gym.envs.local_rewards import AROUND, pay_around, share_reward
 from mmq_gym.envs.observations import station_rows, tables, traffic_columns
 from mmq_gym.network.constants import all_links_change
-from mmq_gym.network.decision import association, measurement, reports, warmup
+from mmq_gym.network.decision import association, levers, measurement, optimal, reports, warmup
 from mmq_gym.network.radio import antennas, geometry, path_loss, reception, shadowing
 from mmq_gym.network.service import (
     coupling,
@@ -79,8 +80,13 @@ def _decision(s: Scenario, direct: bool, observation: str | None) -> Iterator[tu
         yield association.request_candidates, ASSIGN
     if direct:
         yield association.assign, ASSIGN
+    elif s.matching == "optimal":
+        yield optimal.forget_prices, BEGIN
+        yield from ((decoding.take_action, MATCH), (optimal.match_optimally, MATCH))
     else:
         yield from ((decoding.take_action, MATCH), (association.match, MATCH))
+    if not direct:
+        yield levers.count_moved_ues, CREDIT
     if s.dual_connectivity and direct:
         yield association.assign_second_links, ASSIGN
     elif s.dual_connectivity:

@@ -16,6 +16,7 @@ from mmq_gym.envs.frame import (
     ADVANCE,
     ASSIGN,
     BEGIN,
+    CREDIT,
     MATCH,
     MEASURE,
     OBSERVE,
@@ -286,6 +287,8 @@ class Simulator(NetworksWithOwnObjective):
         return out
 
     def _play(self, phases: Array) -> Floats:
+        if self._after_frame:
+            phases = np.where(phases & MATCH, phases | CREDIT, phases)
         return self._run(phases, None, self._period_frames, self._after_frame)
 
     def _run(

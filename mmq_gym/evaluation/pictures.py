@@ -1,4 +1,4 @@
-"""Still pictures of one episode: the map of a frame, and one UE's time line."""
+"""Still pictures of one episode: the map of a frame, one UE's time line, and the quotas."""
 
 from collections.abc import Container
 from functools import partial
@@ -18,6 +18,7 @@ from mmq_gym.evaluation.policies.wrapped import Watch, Watcher
 from mmq_gym.network.history import Historian, History
 from mmq_gym.network.snapshot import Snapshot
 from mmq_gym.plots.network_view import Panel, lay_out
+from mmq_gym.plots.quota_lines import MOMENTS, quota_lines
 from mmq_gym.plots.style import Plot
 from mmq_gym.plots.time_line import time_lines
 from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
@@ -77,6 +78,33 @@ def plot_ue(
     return time_lines(chosen, world, int(ues[column]))
 
 
+def plot_quotas(
+    policy: Any,
+    scenario: ScenarioLike = "crowd",
+    *,
+    seed: int = DEFAULT_EVALUATION_SEED,
+    **settings: Any,
+) -> Plot:
+    """A matplotlib figure of the map at four moments, over each station's quota and load in time.
+
+    Args:
+        policy: one of the quota track, of any kind that `evaluate` takes; or {label: policy}.
+
+    The other arguments are those of `plot_frame`.
+    """
+    world, entrants = load_scenario(scenario, **settings), entrants_from(policy)
+    if len(entrants) > 1:
+        raise InputError(f"the quotas are drawn for one policy, but there are {len(entrants)}")
+    if entrants[0].is_direct(world):
+        raise InputError(
+            f"{entrants[0].label!r} picks each UE's station, so it has no quotas to draw; give a "
+            "policy of the quota track"
+        )
+    frames = np.linspace(1, world.episode_frames, MOMENTS).round().astype(int).tolist()
+    ((label, seen),) = _watch_each(policy, world, seed, partial(_QuotaCamera, frames)).items()
+    return quota_lines(label, seen.snapshots, np.array(seen.loads), np.array(seen.quotas))
+
+
 def film(
     figure: Plot, policies: Any, scenario: Scenario, seed: int, frames: Container[int]
 ) -> list[tuple[Panel, list[Snapshot]]]:
@@ -114,6 +142,18 @@ class _Camera(Watcher):
     def frame(self) -> None:
         if int(self._simulator["clock"]["frame"][0]) in self._frames:
             self.snapshots.append(Snapshot.of(self._simulator))
+
+
+class _QuotaCamera(_Camera):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.loads: list[Ints] = []
+        self.quotas: list[Ints] = []
+
+    def frame(self) -> None:
+        super().frame()
+        self.loads.append(self._simulator["loads"][0].copy())
+        self.quotas.append(self._simulator["min_quota"][0].copy())
 
 
 class _Follower(Historian, Watcher):

@@ -13,7 +13,13 @@ from mmq_gym.baselines.planner import Planner
 from mmq_gym.common.arrays import Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.common.workers import available_cores, run_tasks
-from mmq_gym.envs.metrics import episode_metrics, frame_metrics, handover_rate_hz, traffic_counts
+from mmq_gym.envs.metrics import (
+    episode_metrics,
+    frame_metrics,
+    handover_rate_hz,
+    lever_shares,
+    traffic_counts,
+)
 from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.evaluation.policies.entrants import Entrant
@@ -128,7 +134,7 @@ class _Tally(Watcher):
 
     def frame(self) -> None:
         simulator, size = self._simulator, self._size
-        moves = {"handover_rate_hz": handover_rate_hz(simulator)}
+        moves = {"handover_rate_hz": handover_rate_hz(simulator)} | lever_shares(simulator)
         self._add(frame_metrics(simulator) | moves | self._own_metrics())
         self._rewards[:, self._played] = simulator["outcome"]["reward"][:size]
         loads, num_mmw = simulator["loads"][:size], simulator.scenario.num_mmw

@@ -16,6 +16,7 @@ from mmq_gym.common.errors import InputError, warn
 from mmq_gym.common.files import require_writable
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.evaluation.sweep_files import POINTS_FOLDER, SWEEP_FILE, read_record, write_record
+from mmq_gym.results.metrics import LEVER_METRICS
 from mmq_gym.scenarios import Scenario
 
 PLAN_FILE = "plan.json"
@@ -24,7 +25,7 @@ _KIND = "sweep plan"
 _WAY_OUT = "choose another folder, or pass --overwrite (overwrite=True) to start again"
 _FUNCTIONS = "the scenario or a metric"
 # The first plans were written without these, and must still resume.
-_NOT_PROBED = {"handover_rate_hz", "power_w", "bits_per_joule"}
+_NOT_PROBED = {"handover_rate_hz", "power_w", "bits_per_joule", *LEVER_METRICS}
 
 
 def claim_folder(

@@ -20,7 +20,7 @@ from mmq_gym.scenarios.identity import scenario_hash
 
 CLASSIC_RULES = ("mmq-tuned", "max-sinr-tuned", "max-rssi-tuned")
 # The rules of a slow controller that know more than the stations' counters.
-READ_EVERY_LINK = ("bias-solver", "bias-solver-tuned")
+READ_EVERY_LINK = ("bias-solver", "bias-solver-tuned", "fair-quotas", "fair-quotas-tuned")
 
 
 def strongest_rule(scenario: Scenario, direct: bool) -> str:
@@ -29,6 +29,8 @@ def strongest_rule(scenario: Scenario, direct: bool) -> str:
         return "switch-off-tuned"  # which a direct policy could copy
     if scenario.has_traffic and scenario.period_frames > 1:
         return "bias-solver-tuned"
+    if scenario.matching == "optimal" and scenario.period_frames > 1:
+        return "fair-quotas-tuned"
     if scenario.has_traffic or scenario.objective != "sum-rate":
         return "greedy-tuned" if direct else "load-aware-tuned"
     if scenario.floor_weight:

@@ -99,6 +99,7 @@ def _config(s: Scenario, sites: Array) -> Array:
         "has_traffic": s.has_traffic,
         "all_links_change": all_links_change(s),
         "periodic_reports": s.reports == "periodic",
+        "matches_optimally": s.matching == "optimal",
         "period_frames": s.period_frames,
         "delay_frames": s.delay_frames,
         "sleep_after_s": s.sleep_after_s if s.sleeps else np.inf,

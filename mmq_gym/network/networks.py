@@ -86,6 +86,7 @@ class Networks(Batch):
             "H": BINS if scenario.has_traffic else 0,
         }
         sizes |= {"Q": candidates, "U": ue_features, "J": SLOT_ROWS}
+        sizes["I"] = stations + 1 if scenario.matching == "optimal" else 0
         shared = shared_arrays(scenario) | {"program": list(program)}
         sizes["E"] = len(shared["sites"]) if _directions_matter(scenario) else 0
         super().__init__(size, threads, sizes, shared, _aliases(scenario))

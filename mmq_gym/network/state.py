@@ -35,7 +35,7 @@ CONFIG = record(
     i8="""num_ues num_mmw slots_per_frame estimator sweep_frames preference objective link_rate
         initial_ues area wraps roams blockage by_slot has_traffic
         all_links_change warmup_frames periodic_reports reported_cells dual_connectivity
-        period_frames delay_frames
+        period_frames delay_frames matches_optimally
         sector_elements beam_rows beam_columns fewest_floors most_floors map_rows map_columns""",
     f8="""radius_m centre_x_m centre_y_m image_x_m image_y_m min_distance_m ue_height_m
         indoor_share high_loss_share ue_array_gain map_west_m map_south_m map_width_m map_depth_m
@@ -112,6 +112,8 @@ CHANGES = record(f8="handover_term two_link_share", i8="link_adds link_releases 
 COUNTERS = record(
     f8="ues efficiency airtime waiting_ues backlog_bits backlog_time_s oldest_wait_s utilisation"
 )
+# The UEs that each lever moved; see decision/levers.py.
+MOVED = record(i8="by_biases by_quotas")
 # An episode's totals.
 BOOKS = record(
     f8="files dropped unfinished delay_s packets lost_packets ues upt_bps sent_bits energy_j"
@@ -213,6 +215,8 @@ OWN: Fields = {
     "action": ("f4", "A"),  # A is 2N, since a lever that the controller lacks is here too
     "action_in_force": ("f4", "A"),  # during a delay, the one before
     "min_quota": ("i4", "N"),
+    "last_price": ("f8", "N"),  # where optimal matching starts; see decision/optimal.py
+    "price_db": ("f8", "N"),  # in the last frame of a step
     "present": ("?", "M"),  # was active
     "association": ("i4", "M"),
     "loads": ("i4", "N"),
@@ -228,6 +232,7 @@ OWN: Fields = {
     "left_station": ("i4", "M"),
     "left_frame": ("i4", "M"),
     "changes": (CHANGES, ""),
+    "moved": (MOVED, ""),  # only in frames that Python watches
     # Second links; see service/second_links.py. The first two are as `association` and `serving`.
     "second_link": ("i4", "M"),
     "second": ("i4", "M"),
@@ -307,6 +312,14 @@ SCRATCH: Fields = {
     "sending": ("f8", "BN"),
     "station_floats": ("f8", "L"),
     "station_ints": ("i4", "L"),
+    # For decision/optimal.py. I is N + 1, or 0 under MMQ.
+    "level": ("f4", "IM"),
+    "ue_levels": ("f4", "ML"),
+    "gap": ("f4", "IL"),
+    "price": ("f8", "I"),
+    "distance": ("f8", "I"),
+    "reached_from": ("i4", "I"),
+    "settled": ("?", "I"),
 }
 
 # To save memory and copying, the first array of each pair is the second under another name, in the

@@ -26,13 +26,14 @@ Rows = list[Sequence[object]]
 Drawn = tuple[Any, Sequence[str], Rows]  # the figure, and its table's header and rows
 
 
-def save_figures(folder: Path, experiments: Experiments, claims: Table) -> None:
-    """Write each figure as PNG, PDF and CSV, and the claims as CSV."""
+def save_figures(folder: Path, experiments: Experiments, tables: dict[str, Table]) -> None:
+    """Write each figure as PNG, PDF and CSV, and each table as CSV."""
     for name, (figure, header, rows) in _figures(experiments):
         for kind in ("png", "pdf"):
             write_atomically(folder / f"{name}.{kind}", image_bytes(figure, kind))
         write_atomically(folder / f"{name}.csv", csv_text(header, rows))
-    write_atomically(folder / "claims.csv", csv_text(claims.header, claims.rows))
+    for name, table in tables.items():
+        write_atomically(folder / f"{name}.csv", csv_text(table.header, table.rows))
 
 
 def _figures(e: Experiments) -> Iterator[tuple[str, Drawn]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmq_gym.results import standings
 from mmq_gym.results.estimates import DELAY, MARK, Estimates
-from mmq_gym.results.metrics import TERM_PREFIX, is_own
+from mmq_gym.results.metrics import LEVER_METRICS, TERM_PREFIX, is_own
 from mmq_gym.results.statistics import UNKNOWN, column_texts
 from mmq_gym.results.tables import Table, terminal_text
 
@@ -104,13 +104,17 @@ class Comparison(Estimates):
         }
 
     def track_column(self) -> Columns:
+        """Each policy's track, and on the quota track what each of its levers did."""
         rivals = standings.rivals(self)
         cells = [
             "not ranked" if track == MARK else f"{track} {rivals[track].index(label) + 1}"
             for track, labels in standings.ranked(self).items()
             for label in labels
         ]
-        return {"track and rank": cells} if self.tracks else {}
+        columns = {"track and rank": cells} if self.tracks else {}
+        if self.is_telling(LEVER_METRICS[0]):
+            columns[standings.LEVERS_HEADING] = [standings.levers(self, k) for k in self.order]
+        return columns
 
     @property
     def _other(self) -> str:

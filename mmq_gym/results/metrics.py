@@ -33,6 +33,8 @@ METRICS = {
 # What `evaluate` adds, most of it only if the scenario has traffic, or a floor.
 SCENARIO_METRICS = {
     "handover_rate_hz": Metric("handovers a UE a second", 1, 3),
+    "moved_by_quotas": Metric("UEs moved by quotas, %", 0.01, 0),
+    "moved_by_biases": Metric("UEs moved by biases, %", 0.01, 0),
     "mean_delay_s": Metric("mean delay, ms", 1e-3, 1),
     "p95_delay_s": Metric("95th-percentile delay, ms", 1e-3, 1),
     "upt_mean_bps": Metric("mean user throughput, Mbit/s", 1e6, 1),
@@ -53,6 +55,8 @@ SCENARIO_METRICS = {
     "link_release_rate_hz": Metric("releases a UE a second", 1, 3),
     "two_link_share": Metric("UEs with two links, %", 0.01, 1),
 }
+
+LEVER_METRICS = ("moved_by_quotas", "moved_by_biases")
 
 # These count a UE that has nothing to receive as badly served, so traffic makes them meaningless.
 FULL_BUFFER_METRICS = ("p5_rate_bps", "geometric_mean_rate_bps", "jain_index")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmq_gym.results.estimates import DELAY, DIRECT, MARK, QUOTAS, Estimates
-from mmq_gym.results.metrics import SHARES
+from mmq_gym.results.metrics import LEVER_METRICS, SHARES
 from mmq_gym.results.statistics import UNKNOWN, Estimate, paired_difference, paired_ratio
 
 _OUTCOMES = {1: "better", -1: "worse", 0: "no detectable difference"}
@@ -24,6 +24,7 @@ _HARMS = {
 }
 # A near copy of a rule has so narrow an interval that any trifle is detectable.
 _SLIGHT = 0.001
+LEVERS_HEADING = "UEs moved by quotas; by biases, %"
 
 
 class Lead(NamedTuple):
@@ -121,6 +122,13 @@ def beside_rule(results: Estimates, label: str, rule: str, metric: str) -> str:
     style = results.style(metric)
     own, other = (results.estimate(k, metric).text(*style[1:]) for k in (label, rule))
     return f"{own} ({other})"
+
+
+def levers(results: Estimates, label: str) -> str:
+    """Under LEVERS_HEADING, which lever did the work; a dash in the direct track."""
+    if LEVER_METRICS[0] not in results.records[label].metrics:
+        return "–"
+    return "; ".join(f"{100 * results.estimate(label, key).mean:.0f}" for key in LEVER_METRICS)
 
 
 def entries(results: Estimates) -> list[str]:

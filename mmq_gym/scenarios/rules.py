@@ -10,7 +10,12 @@ from mmq_gym.scenarios.control import check_control
 from mmq_gym.scenarios.energy_settings import POWER_STATES
 from mmq_gym.scenarios.radio_settings import MAST_HEIGHT_M
 from mmq_gym.scenarios.setting_errors import SettingError
-from mmq_gym.scenarios.settings import MAX_LINKS, MAX_STATIONS_PER_BAND, MAX_UES
+from mmq_gym.scenarios.settings import (
+    MAX_LINKS,
+    MAX_STATIONS_MATCHED_OPTIMALLY,
+    MAX_STATIONS_PER_BAND,
+    MAX_UES,
+)
 from mmq_gym.scenarios.stations import BANDS, check_one_per_station, path_loss_name
 
 MAX_FILES_A_FRAME = 10_000_000
@@ -50,6 +55,7 @@ def check_models(s: Any) -> None:
     _check_places(s)
     _check_dynamics(s)
     check_control(s)
+    _check_matching(s)
     _check_traffic(s)
     _check_outages(s)
     _check_second_links(s)
@@ -150,6 +156,23 @@ def _check_dynamics(s: Any) -> None:
         )
     if callable(s.mobility) and s.num_crowds:
         raise InputError("a mobility function moves every UE; set num_crowds=0")
+
+
+def _check_matching(s: Any) -> None:
+    if s.matching != "optimal":
+        return
+    if s.c_th is not None:
+        raise SettingError(
+            f'c_th is {s.c_th:g}, which protects the UEs that MMQ forces, but matching="optimal" '
+            'moves those that lose least; remove c_th, or set matching="mmq"',
+            "c_th",
+        )
+    if s.num_stations > MAX_STATIONS_MATCHED_OPTIMALLY:
+        raise SettingError(
+            f'matching is "optimal", which takes up to {MAX_STATIONS_MATCHED_OPTIMALLY:,} '
+            f'stations, but there are {s.num_stations:,}; use fewer, or set matching="mmq"',
+            "matching",
+        )
 
 
 def _check_traffic(s: Any) -> None:

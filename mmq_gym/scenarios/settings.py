@@ -27,6 +27,8 @@ from mmq_gym.scenarios.traffic_settings import TrafficSettings
 MAX_UES = 100_000
 MAX_STATIONS_PER_BAND = 10_000
 MAX_LINKS = 50_000_000
+# Optimal matching keeps a number for each pair of stations.
+MAX_STATIONS_MATCHED_OPTIMALLY = 2_000
 
 
 # The first setting of each group, for headings in scenario files.
@@ -118,6 +120,9 @@ class _Dynamics(Group):
 class _Decisions(Group):
     preference: Literal["rate", "sinr", "rssi"] = setting(
         "rate", 'what UEs rank stations by: "rate", "sinr" or "rssi"'
+    )
+    matching: Literal["mmq", "optimal"] = setting(
+        "mmq", 'what meets the quotas: "mmq", or "optimal" for the greatest sum of scores in dB'
     )
     c_th: float | None = setting(
         None, "no UE is forced onto a µW link whose ln(efficiency) is below this", ge=-50, le=50

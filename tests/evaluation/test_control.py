@@ -217,3 +217,16 @@ def test_a_sweep_goes_over_periods():
     swept = mmq_gym.sweep(Clocked, FAST, {"control_period_s": [0.1, 0.4]}, **FEW)
     held = evaluate(Clocked, FAST, control_period_s=0.4, **FEW).samples("Clocked")
     assert swept.points[0].samples("Clocked") != swept.points[1].samples("Clocked") == held
+
+
+def test_a_station_can_go_without_some_inputs():
+    whole, less = (
+        mmq_gym.StationVecEnv(SLOW, networks=1, without=names)
+        for names in ((), ("mean_load", "last_bias_lead"))
+    )
+    whole.seed(0), less.seed(0)
+    assert set(whole.columns) - set(less.columns) == {"mean_load", "last_bias_lead"}
+    kept = [whole.columns.index(name) for name in less.columns]
+    np.testing.assert_array_equal(whole.reset()[:, kept], less.reset())
+    with pytest.raises(InputError, match="mean_load"):
+        mmq_gym.StationVecEnv(SLOW, without=["mean_lod"])

@@ -5,13 +5,14 @@ same constants for every network, so a saved model needs nothing beside it. They
 users' saved models mean: do not change them.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from mmq_gym.common.arrays import Array, Floats, Ints
-from mmq_gym.common.errors import InputError
+from mmq_gym.common.errors import InputError, require_known
 from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.envs.actions import levers_of
 from mmq_gym.envs.shared.views import INPUT_LIMIT, limited
@@ -72,6 +73,8 @@ ACTION_LIMIT = 4.0
 # The env's quota level, in which -1 is none and 0 the fair share: where the number 0 puts it, and
 # what one unit adds. Under traffic a forced UE is mostly a slow one, so 0 forces nobody.
 _FULL_BUFFER_QUOTA, _TRAFFIC_QUOTA = (-0.5, 1.0), (-1.0, 0.5)
+# Optimal matching forces the UEs that lose least, so there the fair share is a good start.
+_OPTIMAL_QUOTA = (0.0, 0.5)
 
 
 class StationView:
@@ -80,16 +83,24 @@ class StationView:
     owner, direct, observation = "StationVecEnv", False, "rows"
     candidates: int | None = None
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, without: Collection[str] = ()) -> None:
         self._has_traffic, features = scenario.has_traffic, station_features(scenario)
         own, leads, quota = (
             (_TRAFFIC, _TRAFFIC_LEADS, _TRAFFIC_QUOTA)
             if scenario.has_traffic
             else (_FULL_BUFFERS, _FULL_BUFFER_LEADS, _FULL_BUFFER_QUOTA)
         )
+        if scenario.matching == "optimal" and not scenario.has_traffic:
+            quota = _OPTIMAL_QUOTA
         if scenario.has_traffic and scenario.period_frames > 1:
             own, leads = own | _SLOW_TRAFFIC, leads | _SLOW_TRAFFIC_LEADS
-        self.columns = (*own, *(f"{name}_lead" for name in leads), "has_best_candidate")
+        columns = (*own, *(f"{name}_lead" for name in leads), "has_best_candidate")
+        without = [without] if isinstance(without, str) else without
+        require_known("column", without, columns)
+        self.columns = tuple(name for name in columns if name not in without)
+        if not self.columns:
+            raise InputError("without names every column; leave a station at least one input")
+        self._kept = [*map(columns.index, self.columns)] if without else slice(None)
         self._width, self._band_share = len(features), features.index("band_share")
         self._sources = np.array([features.index(n) for n in (*own, *leads, "candidate_1")])
         self._usual = np.array([usual for usual, _ in own.values()], np.float32)
@@ -132,9 +143,9 @@ class StationView:
 
     def see(self, observations: Floats) -> tuple[Floats, int]:
         rows = observations.reshape(len(observations), -1, self._width)
-        inputs = np.empty((*rows.shape[:2], len(self.columns)), np.float32)
+        inputs = np.empty((*rows.shape[:2], len(self._sources)), np.float32)
         _describe(rows, self._sources, self._usual, self._gains, inputs)
-        return inputs.reshape(-1, len(self.columns)), len(rows)
+        return inputs[..., self._kept].reshape(-1, len(self.columns)), len(rows)
 
     def act(self, choices: Array, networks: int) -> Floats:
         by_station = choices.reshape(networks, -1, len(self._units))

@@ -55,6 +55,8 @@ class Shell:
             warn(
                 "second_link_margin_db has no effect here, since the action picks the second links"
             )
+        if self.direct and scenario.matching != "mmq":
+            warn("matching has no effect here, since the action picks each UE's station")
         if not self.direct and np.isfinite(self.simulator["efficiency_floor"]).any():
             self.simulator.quota_watch = QuotaWatch()
 

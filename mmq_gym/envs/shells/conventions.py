@@ -16,6 +16,7 @@ _NAMED_IDS: dict[str, tuple[str, str, Callable[[Scenario], object]]] = {
     "MmwMuwAssocUrban": ("urban", "blockage", lambda s: s.blockage),
     "MmwMuwAssocHotspot": ("hotspot", "crowd", lambda s: s.num_crowds),
     "MmwMuwAssocTraffic": ("traffic", "traffic", lambda s: s.has_traffic),
+    "MmwMuwAssocCrowd": ("crowd", "crowd", lambda s: s.num_crowds),
     "MmwMuwAssocSlow": ("slow", "control period", lambda s: s.period_frames > 1),
 }
 

@@ -1,7 +1,7 @@
 """The SB3 `VecEnv`s in which each station, or each UE, is an env of its own."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -49,6 +49,7 @@ class SharedVecEnv(Shell, BatchVecEnv):
         copies: int | None = None,
         step_frames: int | None = None,
         threads: int | None = None,
+        without: Collection[str] = (),
         **settings: Any,
     ) -> None:
         if given := settings.keys() & {"num_envs", "n_envs"}:
@@ -57,9 +58,11 @@ class SharedVecEnv(Shell, BatchVecEnv):
         _require_a_choice(world)
         if self.direct:
             refuse_control_of_ues(world, type(self).__name__)
+            if without:
+                raise InputError("without leaves out inputs of a station; a UE's are fixed")
             self.view = TwoLinkView() if world.dual_connectivity else UserView()
         else:
-            self.view = StationView(world)
+            self.view = StationView(world, without)
         self._members = world.num_ues if self.direct else world.num_stations
         self._recipe = recipe = recipe_for(world, self.direct)
         self.pay = usual_pay(world, self.direct) if pay is None else pay
@@ -244,6 +247,7 @@ class StationVecEnv(SharedVecEnv):
         step_frames: the frames for which an action is held in training. In play, a policy acts in
             every frame.
         threads: how many threads simulate; by default all cores, if the batch is large enough.
+        without: names from `columns` that a station is not given, to see what they are worth.
         **settings: overrides for the scenario.
     """
 

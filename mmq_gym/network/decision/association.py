@@ -1,8 +1,8 @@
 """Proposing an association, through MMQ or directly. Nothing changes until it is transmitted."""
 
 from mmq_gym.common.arrays import Bools
-from mmq_gym.engine.compiled import routine
-from mmq_gym.engine.lanes import all_lanes, blocks, maximum, to_i32, where
+from mmq_gym.engine.compiled import inlined, routine
+from mmq_gym.engine.lanes import Lanes, all_lanes, blocks, maximum, to_i32, where
 from mmq_gym.matching.quota_matching import best_with_room, master_list, pick_in_turn
 from mmq_gym.network.state import Network, stage
 
@@ -33,14 +33,19 @@ def _rank_ues(net: Network, listed: Bools) -> int:
     return count
 
 
+@inlined
+def biased_score(net: Network, n: int, ues: Lanes, serving: Lanes) -> Lanes:
+    """What the UEs rank station n by: its metric, its bias, and the hysteresis if it serves."""
+    return net.metric[n, ues] * net.gain[n] * where(serving == n, net.config.hysteresis_gain, 1.0)
+
+
 @routine
 def associate(net: Network) -> int:
     """Run MMQ under `quota` and `gain` into `chosen`. Returns the quota places left unfilled."""
     for ues in blocks(0, len(net.active)):
         best, first, serving = all_lanes(0.0), all_lanes(0), net.serving[ues]
         for n in range(len(net.stations)):
-            bonus = where(serving == n, net.config.hysteresis_gain, 1.0)
-            score = net.score[n, ues] = net.metric[n, ues] * net.gain[n] * bonus
+            score = net.score[n, ues] = biased_score(net, n, ues, serving)
             first, best = where(score > best, n, first), maximum(score, best)
         net.best[0, ues], net.first[0, ues] = best, first
         net.reachable[ues] = net.active[ues] & (best > 0)
@@ -101,7 +106,7 @@ def assign(net: Network) -> None:
 
 @stage
 def match_second_links(net: Network) -> None:
-    """After MMQ: a UE's best station of the other band, if its score is within the margin."""
+    """After matching: a UE's best station of the other band, if its score is within the margin."""
     config = net.config
     for ues in blocks(0, len(net.active)):
         chosen, best, first = net.chosen[ues], all_lanes(0.0), all_lanes(-1)
