@@ -10,7 +10,8 @@ from mmq_gym.scenarios import Scenario
 
 # Beyond this many links, a batch outgrows the caches and more networks only cost time.
 _MOST_LINKS = 2_000_000
-_WIDTH = 32
+# A period of this many seconds outlasts most of what the action before it did.
+_LONG_PERIOD_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Recipe:
         rollout: the steps between two of PPO's updates, each of which has `batches` × `epochs`
             gradient steps.
         log_noise: the logarithm of the exploration noise at the start, in units of the action.
+        width: of each of the policy's two hidden layers.
     """
 
     envs: int
@@ -36,6 +38,7 @@ class Recipe:
     learning_rate: float
     entropy: float = 0.0
     log_noise: float = -1.5
+    width: int = 32
 
     def networks(self, scenario: Scenario, members: int, copies: int) -> int:
         fitting = _MOST_LINKS // (scenario.num_ues * scenario.num_stations * copies)
@@ -67,20 +70,24 @@ _USERS = replace(_LASTING, envs=840, gamma=0.7, batches=6, epochs=1, entropy=0.0
 # With full buffers nearly every random move is a loss. Without a bonus for trying, UEs learn never
 # to move before they have found the few good ones.
 _USERS_WITHOUT_QUEUES = replace(_USERS, envs=1600, copies=8, frames=24, gamma=0.5, entropy=0.01)
+# A long period makes few steps, so each is learnt from more often. The counters of the next period
+# show what an action did, so the discount is not 0.
 _SLOW = Recipe(
-    envs=672, copies=4, step_frames=1, frames=300, gamma=0.0,
-    rollout=1, batches=4, epochs=3, learning_rate=3e-3,
+    envs=672, copies=8, step_frames=1, frames=300, gamma=0.5,
+    rollout=3, batches=4, epochs=5, learning_rate=5e-3, entropy=0.007, width=64,
 )  # fmt: skip
+_SLOW_WITHOUT_QUEUES = replace(_SLOW, gamma=0.0, rollout=2, entropy=0.003)
 
 
 def recipe_for(scenario: Scenario, direct: bool) -> Recipe:
     if direct:
         return _USERS if scenario.has_traffic else _USERS_WITHOUT_QUEUES
-    if scenario.period_frames > 1:
-        return _SLOW
-    if scenario.free_handovers and not scenario.has_traffic:
+    if scenario.period_frames > 1 and scenario.step_s >= _LONG_PERIOD_S:
+        return _SLOW if scenario.has_traffic else _SLOW_WITHOUT_QUEUES
+    if scenario.free_handovers and not scenario.has_traffic and not scenario.delay_frames:
         return _ONE_FRAME
-    return _SLEEPING if scenario.sleeps else _LASTING
+    lasting = _SLEEPING if scenario.sleeps else _LASTING
+    return replace(lasting, step_frames=1) if scenario.period_frames > 1 else lasting
 
 
 def ppo_settings(recipe: Recipe, envs: int, direct: bool) -> dict[str, Any]:
@@ -89,7 +96,7 @@ def ppo_settings(recipe: Recipe, envs: int, direct: bool) -> dict[str, Any]:
     from stable_baselines3.common.utils import LinearSchedule
 
     network: dict[str, Any] = {
-        "net_arch": {"pi": [_WIDTH, _WIDTH], "vf": []},
+        "net_arch": {"pi": [recipe.width, recipe.width], "vf": []},
         "activation_fn": torch.nn.ReLU,
         "optimizer_kwargs": {"eps": 1e-5, "fused": True},
     }

@@ -65,7 +65,7 @@ _TRAFFIC = _EITHER | {
 _FULL_BUFFER_LEADS = {"load": 0.12, "last_bias": 0.1, "candidate_1": 0.07, "candidates": 0.12}
 _TRAFFIC_LEADS = {"mean_load": 0.1, "interference_caused": 0.3}
 # A slow controller must know what it did last, since the counters are the result of that.
-_SLOW_TRAFFIC = {"last_bias": (0.0, 0.25), "bias_lead": (0.0, 0.15)}
+_SLOW_TRAFFIC = {"last_quota": (-1.0, 0.5), "last_bias": (0.0, 0.25), "bias_lead": (0.0, 0.15)}
 _SLOW_TRAFFIC_LEADS = {"last_bias": 0.15}
 
 # A station's two numbers lie within ± this. For the bias, that is the env's whole range.
