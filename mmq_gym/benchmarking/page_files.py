@@ -51,7 +51,7 @@ def page_files(
         files["images/two-links.png"] = image_bytes(load_figure(loads))
     return files | {
         "results.md": text,
-        "results.csv": _csv({**scores, **by_load, **shifts, **older}),
+        "results.csv": results_csv({**scores, **by_load, **shifts, **older}),
         "images/results.png": image_bytes(_figure({k: v for k, v in scores.items() if k in TASKS})),
     }
 
@@ -66,7 +66,7 @@ def scratch_files(played: Sequence[Scores]) -> dict[str, str | bytes]:
         SCRATCH_PAGE: _template("scratch").render(
             scratch=scratch_table(played), service=service_table(played)
         ),
-        "from-scratch.csv": _csv(rows, only_leading=True),
+        "from-scratch.csv": results_csv(rows, only_leading=True),
         "images/from-scratch.png": image_bytes(scratch_figure(played)),
     }
 
@@ -154,7 +154,7 @@ def _older_table(older: Mapping[str, Results]) -> Table:
     return Table("", [*header, "worst-served 5%, Mbit/s", "handovers a UE a second"], rows)
 
 
-def _csv(played: Mapping[str, Results], only_leading: bool = False) -> str:
+def results_csv(played: Mapping[str, Results], only_leading: bool = False) -> str:
     """With `only_leading`, the rules other than each reference are left out."""
     rows = [
         {"scenario": name, "scenario_hash": results.scenario_hash, "episodes": results.episodes}

@@ -171,7 +171,4 @@ def tunings() -> Iterator[tuple[str, Scenario, str]]:
     for period_s in PERIODS_S:
         scenario = load_scenario("slow", control_period_s=period_s)
         yield from ((f"slow, a period of {period_s:g} s", scenario, r) for r in RULES_BY_PERIOD)
-    for name, change in (("quotas", {"control": "quotas"}), ("MMQ", {"matching": "mmq"})):
-        rules = (*_FOR_A_CROWD, *CLASSIC_RULES) if name == "MMQ" else ("mmq-tuned",)
-        yield from ((f"crowd, {name}", load_scenario("crowd", **change), r) for r in rules)
     yield "dual, one link", load_scenario("dual", dual_connectivity=False), "greedy-tuned"

@@ -6,6 +6,7 @@ They were chosen on validation episodes of the tasks, for one to ten CPU minutes
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mmq_gym.common.schedule import FallingRate
 from mmq_gym.scenarios import Scenario
 
 # Beyond this many links, a batch outgrows the caches and more networks only cost time.
@@ -93,7 +94,6 @@ def recipe_for(scenario: Scenario, direct: bool) -> Recipe:
 def ppo_settings(recipe: Recipe, envs: int, direct: bool) -> dict[str, Any]:
     """The copies already tell what a pay should have been, so the critic is a plain sum."""
     import torch
-    from stable_baselines3.common.utils import LinearSchedule
 
     network: dict[str, Any] = {
         "net_arch": {"pi": [recipe.width, recipe.width], "vf": []},
@@ -105,7 +105,7 @@ def ppo_settings(recipe: Recipe, envs: int, direct: bool) -> dict[str, Any]:
     samples = envs * recipe.rollout
     batches = max(n for n in range(1, min(recipe.batches, samples // 2) + 1) if samples % n == 0)
     return {
-        "learning_rate": LinearSchedule(recipe.learning_rate, 0.0, 1.0),
+        "learning_rate": FallingRate(recipe.learning_rate),
         "n_steps": recipe.rollout,
         "batch_size": samples // batches,
         "n_epochs": recipe.epochs,
