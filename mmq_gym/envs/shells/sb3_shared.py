@@ -222,6 +222,8 @@ class StationVecEnv(SharedVecEnv):
         Box(-4, 4, (2,)): the station's minimum quota and its bias. One unit of bias is 5 dB, or 15
         if UEs rank by SINR or RSSI. With full buffers the quota is half the fair share at 0, and
         a unit adds a whole one. Under traffic it is none up to 0, and a unit adds half a share.
+        With full buffers and optimal matching it is the fair share at 0, and a unit adds half a
+        share. With one lever, the action is that number alone.
 
     Observation:
         Box(-4, 4): the scaled numbers that `columns` names. They describe the station, and how it

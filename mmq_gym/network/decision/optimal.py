@@ -6,7 +6,8 @@ minimum quota, and below 0 only at one that is held at its maximum.
 
 Few UEs change between frames. So all UEs first choose under the last frame's prices. Each station
 that then has too many or too few is mended one UE at a time, along the cheapest chain of moves.
-matching/exact.py solves the same problem for any matrix, but only from cold and ten times slower.
+matching/exact.py solves the same problem for any matrix, but only from cold, which takes longer
+than the rest of a frame.
 
 A *level* is the base-2 logarithm of a score, rounded so that all sums of levels are exact. Station
 N, after the real ones, is *nowhere*: it takes the UEs for which no station with a path has room.
