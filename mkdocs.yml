@@ -15,7 +15,7 @@ nav:
   - Start here:
       - What to use: index.md
       - Tutorial: tutorial.md
-      - Train with SB3: sb3.md
+      - Train a learner: sb3.md
       - The benchmark: benchmark.md
       - Results: results.md
   - Look up:

@@ -20,11 +20,12 @@ if __name__ == "__main__":
         policy = BASELINES[rule]
         scenario = scenario.replace(preference=policy.preference or scenario.preference)
         if (key := tuning_key(policy, scenario)) not in shipped:
-            task = task_named(where.partition(",")[0])
-            is_strong = rule in task.strongest or rule in RULES_BY_PERIOD
-            effort = FULL_EFFORT if is_strong else 1
-            home = tuning_key(policy, task.home().scenario)
-            start = None if where == task.name else shipped[home]["options"]
+            effort, start = FULL_EFFORT, None
+            if where != "small":  # which is no task
+                task = task_named(where.partition(",")[0])
+                effort = FULL_EFFORT if rule in (*task.strongest, *RULES_BY_PERIOD) else 1
+                if where != task.name:
+                    start = shipped[tuning_key(policy, task.home().scenario)]["options"]
             options = tune(policy, scenario, effort, start)
             shipped[key] = {"rule": rule, "on": where, "options": options}
             lines = (f"  {json.dumps(k)}: {json.dumps(entry)}" for k, entry in shipped.items())

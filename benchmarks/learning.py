@@ -24,10 +24,10 @@ from stable_baselines3 import PPO
 import mmq_gym
 from mmq_gym.common.versions import processor
 from mmq_gym.common.workers import available_cores
-from mmq_gym.envs.shared.copies import Copies
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.results import standings
 from mmq_gym.results.tables import Table
+from mmq_gym.training.copies import Copies
 
 # The frames of the runs whose first pass is timed.
 RACES = {"paper-floor": 150_000, "rush": 20_000}

@@ -12,13 +12,13 @@ from typing import Any
 import jinja2
 import torch
 
-from mmq_gym.benchmarking.entries import entries_from
 from mmq_gym.benchmarking.page_files import results_csv
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scoring import Referee
 from mmq_gym.benchmarking.tasks import Case
 from mmq_gym.common.files import write_atomically
 from mmq_gym.common.progress import progress_bars
+from mmq_gym.evaluation.policies.entries import entries_from
 from mmq_gym.evaluation.results import Results
 from mmq_gym.plots.style import image_bytes
 
@@ -47,8 +47,8 @@ class Section:
         folders = [self.arguments.models / name / f"seed-{seed}" for seed in SEEDS]
         if not all((folder / "finished.json").exists() for folder in folders):
             options = [*shlex.split(self._runs[name]), "--train-only", "--overwrite"]
-            command = [sys.executable, TRAINER, folders[0].parent, *options, "--seeds", *SEEDS]
-            subprocess.run(command, check=True)
+            command = [sys.executable, str(TRAINER), str(folders[0].parent), *options]
+            subprocess.run([*command, "--seeds", *SEEDS], check=True)
         return [*map(runpy.run_path(str(TRAINER))["load"], folders)]
 
     def kept(self, name: str, play: Callable[[], Results], kind: Any = Results) -> Any:

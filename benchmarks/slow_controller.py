@@ -28,11 +28,11 @@ TASK_PERIOD_S, PERIOD_EPISODES = 5.0, 100
 RULES_INPUTS = "mean_load neighbour_load interference_caused"
 RULES_INPUTS += " mean_load_lead interference_caused_lead"
 
-SHORT = "--task slow --frames 900000"
+SHORT = "--task slow --frames 1100000"
 RUNS = {
-    "slow": "--task slow --frames 4000000",
+    "slow": "--task slow --networks 8 --frames 5500000",
     "slow-short": SHORT,
-    "slow-shortest": "--task slow --frames 220000",
+    "slow-shortest": "--task slow --frames 280000",
     "slow-fewer-inputs": f"{SHORT} --without {RULES_INPUTS}",
     "rush": "--networks 6 --frames 1100000",
 } | {f"slow-{s:g}s": f"{SHORT} --set control_period_s={s}" for s in PERIODS_S}

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from mmq_gym.envs.outcome import FrameOutcome
     from mmq_gym.envs.shells.parallel import StationParallelEnv, UserParallelEnv
     from mmq_gym.envs.shells.sb3 import AssociationVecEnv
-    from mmq_gym.envs.shells.sb3_shared import StationVecEnv, UserVecEnv
-    from mmq_gym.evaluation.callback import LearningCurve
     from mmq_gym.evaluation.compare import evaluate
     from mmq_gym.evaluation.curve_files import plot_learning
     from mmq_gym.evaluation.pictures import plot_frame, plot_quotas, plot_ue
@@ -33,6 +31,9 @@ if TYPE_CHECKING:
     from mmq_gym.learning.runs.training import resume, train
     from mmq_gym.network.own_models import Paths
     from mmq_gym.scenarios import Scenario, load_scenario, read_sites
+    from mmq_gym.training.learning_curve import LearningCurve
+    from mmq_gym.training.sb3_envs import StationVecEnv, UserVecEnv
+    from mmq_gym.training.vector_envs import StationVectorEnv, UserVectorEnv
 
 __version__ = "0.2.0"
 __all__ = [
@@ -47,9 +48,11 @@ __all__ = [
     "Scenario",
     "StationParallelEnv",
     "StationVecEnv",
+    "StationVectorEnv",
     "Trajectories",
     "UserParallelEnv",
     "UserVecEnv",
+    "UserVectorEnv",
     "Wrapped",
     "baselines",
     "benchmark",
@@ -73,15 +76,17 @@ __all__ = [
 _HOMES = {
     "AssociationVecEnv": "envs.shells.sb3",
     "FrameOutcome": "envs.outcome",
-    "LearningCurve": "evaluation.callback",
+    "LearningCurve": "training.learning_curve",
     "Paths": "network.own_models",
     "RadioMap": "data.radio_map",
     "Scenario": "scenarios",
     "StationParallelEnv": "envs.shells.parallel",
-    "StationVecEnv": "envs.shells.sb3_shared",
+    "StationVecEnv": "training.sb3_envs",
+    "StationVectorEnv": "training.vector_envs",
     "Trajectories": "evaluation.trajectories",
     "UserParallelEnv": "envs.shells.parallel",
-    "UserVecEnv": "envs.shells.sb3_shared",
+    "UserVecEnv": "training.sb3_envs",
+    "UserVectorEnv": "training.vector_envs",
     "Wrapped": "evaluation.policies.wrapped",
     "benchmark": "benchmarking.scoring",
     "evaluate": "evaluation.compare",
@@ -120,10 +125,10 @@ def _register(env_id: str, kind: str, scenario: str) -> None:
 sys.meta_path.append(MovedModules())
 
 _register("MmwMuwAssoc-v0", "Association", "paper")
-_register("MmwMuwAssocUrban-v0", "Association", "urban")
-_register("MmwMuwAssocHotspot-v0", "Association", "hotspot")
-_register("MmwMuwAssocTraffic-v0", "Association", "traffic")
-_register("MmwMuwAssocSlow-v0", "Association", "slow")
-_register("MmwMuwAssocCrowd-v0", "Association", "crowd")
+for _preset in (
+    *("small", "urban", "hotspot", "traffic"),
+    *("paper-floor", "crowd", "rush", "slow", "blind", "night"),
+):
+    _register(f"MmwMuwAssoc{_preset.title().replace('-', '')}-v0", "Association", _preset)
 _register("MmwMuwAssocDirect-v0", "Direct", "paper")
 _register("MmwMuwAssocUsers-v0", "Users", "rush")

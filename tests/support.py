@@ -32,6 +32,13 @@ def started(preset="paper", size=1, seed=0, direct=False, **settings):
     return simulator
 
 
+def short_period(preset, frames=2):
+    """The setting that cuts a preset's control period, if it has one, to so many frames."""
+    scenario = load_scenario(preset)
+    seconds = frames * scenario.frame_s if frames > 1 else None
+    return {"control_period_s": seconds} if scenario.period_frames > 1 else {}
+
+
 def small_map(reach_m=130.0, **changes):
     """Blocks of houses between streets. No path goes beyond `reach_m`, or into a house."""
     x_m, y_m = np.arange(40) * 5.0 + 102.5, np.arange(30) * 4.0 - 58

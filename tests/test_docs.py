@@ -73,7 +73,7 @@ def test_the_readmes_agent_wins_and_gets_its_curve_and_its_table(monkeypatch):
     exec("".join(blocks(README, "python")), names := {})
     assert names["scores"].verdicts()[0].startswith("my PPO beats load-aware")
     assert Path("runs/mine/curve.png").exists()
-    assert "my PPO" in Path("results/mine/table.tex").read_text()
+    assert "my PPO" in Path("runs/mine/scores/table.tex").read_text()
 
 
 def published(name):

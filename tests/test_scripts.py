@@ -23,6 +23,7 @@ from mmq_gym.benchmarking.scratch_section import is_from_scratch
 
 SCRIPTS = {
     "train/multi_agent.py model.zip --steps 512 --scenario small.toml": "shared_policy",
+    "tests/released/multi_agent_022f37f.py model.zip --steps 512 --scenario small.toml": "tuned",
     "train/rllib_ppo.py run --iterations 1 --runners 0 --scenario small.toml": "rllib_ppo",
     "baselines/compare.py out --episodes 3 --scenario small.toml": "report.html",
     "baselines/own_baseline.py": "LoadAware",

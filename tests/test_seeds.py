@@ -33,7 +33,7 @@ def met(monkeypatch):
 def test_tuning_meets_no_seed_that_evaluation_accepts(name, met, monkeypatch):
     monkeypatch.setattr(baselines, "remembered_tuning", lambda *given: tuning.tune(*given[:2]))
     tiny = load_scenario(num_ues=2, num_mmw=1, num_muw=1, episode_frames=1)
-    if name.startswith(("sleep-", "switch-")):
+    if name.startswith(("sleep-", "switch-", "bias-solver")):
         tiny = tiny.replace(traffic="ftp3", sleep_after_s=0.1)
     monkeypatch.setattr(tuning._Budget, "episodes", lambda *_: 2)
     assert baselines.settings_for(name, tiny)

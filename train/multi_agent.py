@@ -1,9 +1,11 @@
 """Train one policy that every station shares, on the PettingZoo env, with SB3's PPO.
 
-Each station acts on its own observation alone. Needs the train and multiagent extras.
+Each station acts on its own observation alone. Needs the train and multiagent extras. This shows
+the PettingZoo interface; from_scratch.py and mappo.py learn many times faster.
 """
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,60 +15,55 @@ from stable_baselines3.common.utils import set_random_seed
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import mmq_gym
-from mmq_gym.common.files import refuse_overwrite
-from mmq_gym.common.seeds import training_seed
-from mmq_gym.envs.lookahead import expected_rewards
-from mmq_gym.learning.station.starting_point import calibration
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("model", help="a new .zip file for the SB3 model")
+parser.add_argument("model", type=Path, help="a new .zip file for the SB3 model")
 parser.add_argument("--scenario", default="paper", help="a preset's name or a TOML file")
 parser.add_argument("--steps", type=int, default=100_000, help="frames, over all networks")
 parser.add_argument("--seed", type=int, default=0)
 args = parser.parse_args()
-refuse_overwrite(args.model)
+if args.model.exists() or args.model.with_suffix(".zip").exists():
+    parser.error(f"{args.model} exists; name a new file")
 
-NETWORKS = 16
-REACH = np.array(
-    [0.2, 0.08], np.float32
-)  # how far a quota and a bias may leave the best static action
-
+NETWORKS, COPIES = 8, 4
+# What one unit of PPO's action adds to a station's quota and to its bias.
+UNITS = np.array([1.0, 0.25], np.float32)
 scenario = mmq_gym.load_scenario(args.scenario)
-bands = np.repeat([0, 1], [scenario.num_mmw, scenario.num_muw])
-start = {name: rows[bands] for name, rows in calibration(scenario).items()}
-
-
-def standardised(rows: Any) -> Any:
-    scaled = (np.reshape(rows, start["centre"].shape) - start["centre"]) / start["spread"]
-    return np.column_stack([1 - 2 * bands, scaled[:, 1:]]).astype(np.float32)
 
 
 class StationsAsEnvs(DummyVecEnv):
     """Shows SB3 every station of every network as an env of its own."""
 
     def __init__(self) -> None:
-        self.games = [mmq_gym.StationParallelEnv(scenario) for _ in range(NETWORKS)]
+        self.games = [mmq_gym.StationParallelEnv(scenario) for _ in range(COPIES * NETWORKS)]
         agent = self.games[0].possible_agents[0]
         self.observation_space = self.games[0].observation_space(agent)
         self.action_space = self.games[0].action_space(agent)
-        self.num_envs = NETWORKS * scenario.num_stations
+        self.num_envs = len(self.games) * scenario.num_stations
+        self.rng = np.random.default_rng(args.seed)
 
     def reset(self) -> Any:
-        first = training_seed(args.seed, 0)
-        seen = [game.reset(seed=first + index)[0] for index, game in enumerate(self.games)]
-        return np.concatenate([standardised([*each.values()]) for each in seen])
+        """Games with the same seed are copies: they differ only by the actions in them."""
+        seeds = self.rng.integers(2**40, 2**50, NETWORKS).tolist() * COPIES
+        seen = [game.reset(seed=seed)[0] for game, seed in zip(self.games, seeds, strict=True)]
+        self.played = 0
+        return np.array([row for each in seen for row in each.values()])
 
     def step_wait(self) -> Any:
-        rows, leads = [], []
-        for game, change in zip(self.games, np.split(self.actions, NETWORKS), strict=True):
-            # Paying the lead over the static action cancels the luck of the network.
-            static = expected_rewards(game.simulator, start["offset"].T.reshape(1, 1, -1)).item()
-            actions = dict(zip(game.agents, start["offset"] + REACH * change, strict=True))
-            seen, rewards, *_ = game.step(actions)
-            rows.append(standardised([*(seen if game.agents else game.reset()[0]).values()]))
-            leads += [reward - static for reward in rewards.values()]
+        rows: list[Any] = []
+        pays: list[float] = []
+        for game, own in zip(self.games, np.split(self.actions, len(self.games)), strict=True):
+            seen, rewards, *_ = game.step(dict(zip(game.agents, UNITS * own, strict=True)))
+            rows += seen.values()
+            pays += rewards.values()
+        # Paying the lead over the other copies cancels the luck of the network.
+        by_copy = np.reshape(pays, (COPIES, -1))
+        leads = (by_copy - by_copy.mean(axis=0)).ravel()
+        self.played += 1
+        goes_on = self.games[0].agents and self.played < 8  # new networks teach the most
         # With γ = 0 every frame is an episode of its own, so no end needs to be reported.
-        return np.concatenate(rows), np.array(leads), np.zeros(len(leads), bool), [{}] * len(leads)
+        following = np.array(rows) if goes_on else self.reset()
+        return following, leads, np.zeros(len(leads), bool), [{}] * len(leads)
 
 
 torch.set_num_threads(1)
@@ -75,21 +72,22 @@ envs = StationsAsEnvs()
 model = PPO(
     "MlpPolicy",
     envs,
-    learning_rate=lambda left: 2e-3 * left,
-    n_steps=32,
-    batch_size=envs.num_envs * 8,
+    learning_rate=lambda left: 4e-3 * max(left, 0.1),
+    n_steps=8,
+    batch_size=envs.num_envs * 2,
     n_epochs=2,
     gamma=0.0,
-    policy_kwargs={"log_std_init": -1.0},
+    policy_kwargs={"log_std_init": -1.5},
     device="cpu",
 )
 model.learn(args.steps * scenario.num_stations)
 model.save(args.model)
 
 
-def shared_policy(observation: Any) -> Any:
-    change, _ = model.predict(standardised(observation), deterministic=True)
-    return (start["offset"] + REACH * change).T.ravel()
+class Shared:
+    def predict(self, rows: Any) -> Any:
+        return UNITS * model.predict(rows, deterministic=True)[0], None
 
 
-print(mmq_gym.evaluate(["mmq-tuned", shared_policy], scenario, episodes=50))
+policies = {"mmq-tuned": "mmq-tuned", "shared_policy": envs.games[0].as_policy(Shared())}
+print(mmq_gym.evaluate(policies, scenario, episodes=50))

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmq_gym.common.errors import InputError, require_known
+from mmq_gym.envs.actions import bias_limit_db
 from mmq_gym.envs.policy import Policy
-from mmq_gym.network.constants import BIAS_LIMIT_DB
 from mmq_gym.scenarios import Scenario
 from mmq_gym.scenarios.control import BIASES, QUOTAS
 
@@ -105,7 +105,8 @@ def options_at(axes: list[Axis], point: Point) -> dict[str, float]:
 
 def bias_axis(name: str, scenario: Scenario, tried_db: Sequence[int] = ()) -> Axis:
     """A bias between the bands, in steps of half a dB."""
-    span_db = 2 * BIAS_LIMIT_DB[scenario.preference]
+    span_db = 2 * bias_limit_db(scenario)
     values = np.arange(-span_db, span_db + 0.25, 0.5)
     tried_db = tried_db or (range(-24, 25, 6) if scenario.has_traffic else range(-60, 61, 6))
-    return Axis(name, values, tuple(np.searchsorted(values, tried_db).tolist()), 4)
+    tried = np.unique(np.searchsorted(values, tried_db).clip(max=len(values) - 1))
+    return Axis(name, values, tuple(tried.tolist()), 4)

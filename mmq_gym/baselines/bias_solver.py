@@ -92,8 +92,8 @@ class BiasSolver(Biased):
         simulator, scenario = self.simulator, self.scenario
         efficiency = self._lasting_efficiency()
         rate_bps = efficiency * scenario.stations.bandwidth_hz.astype(np.float32) + 1
-        alone = (simulator["demand_bps"] * simulator["active"]).astype(np.float32)[..., None]
-        alone = alone / rate_bps
+        demand_bps = (simulator["demand_bps"] * simulator["active"]).astype(np.float32)
+        alone = demand_bps[..., None] / rate_bps
         stays = simulator["serving"][..., None] == np.arange(scenario.num_stations)
         bonus = np.where(stays, np.float32(10 ** (scenario.hysteresis_db / 10)), np.float32(1))
         score = (efficiency + 1e-6) * bonus * (10 ** (self._level_db / 10)).astype(np.float32)
@@ -107,7 +107,7 @@ class BiasSolver(Biased):
         if scenario.blockage and scenario.blockage_duration_s < scenario.step_s / 2:
             blocked = np.nonzero(simulator["seen_blocked"])
             los, nlos = (
-                efficiencies(simulator["config"]["link_rate"], simulator[name][blocked])
+                efficiencies(int(simulator["config"]["link_rate"]), simulator[name][blocked])
                 for name in ("seen_los_sinr", "seen_nlos_sinr")
             )
             clear = nlos + simulator["los_estimate"][blocked] * (los - nlos)

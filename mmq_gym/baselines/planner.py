@@ -52,4 +52,4 @@ class Planner(Policy):
             top = top_quotas(self.scenario, active)
             actions[index, :stations] = level_to_action(quota[index], active / stations, top)
         actions[:, stations:] = 10 * np.log10(gain) / BIAS_LIMIT_DB[self.scenario.preference]
-        return actions.clip(-1, 1)
+        return self.own_levers(actions.clip(-1, 1))

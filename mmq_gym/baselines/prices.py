@@ -38,7 +38,7 @@ class MmqPriced(Policy):
 
     def act(self, observations: Floats) -> Array:
         rows = observations.reshape(len(observations), self.scenario.num_stations, -1)
-        return priced_actions(rows).swapaxes(1, 2).reshape(len(rows), -1)
+        return self.own_levers(priced_actions(rows).swapaxes(1, 2).reshape(len(rows), -1))
 
 
 def priced_actions(rows: Floats) -> Floats:

@@ -9,7 +9,13 @@ from mmq_gym.baselines.axes import Axis, Screening, bias_axis, within_levers
 from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
-from mmq_gym.envs.actions import level_to_action, require_lever, top_quotas
+from mmq_gym.envs.actions import (
+    bias_limit_db,
+    level_to_action,
+    lever_places,
+    require_lever,
+    top_quotas,
+)
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.policy import Policy
 from mmq_gym.network.constants import BIAS_LIMIT_DB
@@ -40,7 +46,7 @@ class PerBand(Policy):
         super().__init__(env)
         if mmw_bias_db:
             require_lever(self.scenario, BIASES, f"the bias is {abs(mmw_bias_db):g} dB in size")
-        span_db = 2 * BIAS_LIMIT_DB[self.scenario.preference]
+        span_db = 2 * bias_limit_db(self.scenario)
         if not abs(mmw_bias_db) <= span_db:
             raise InputError(f"the bias is {abs(mmw_bias_db):g} dB in size; keep it to {span_db:g}")
         for name, level in (("mmw_quota", mmw_quota), ("muw_quota", muw_quota)):
@@ -51,7 +57,7 @@ class PerBand(Policy):
                     f"{name} is {level:g}; it is not a count of UEs, but runs from -1 (none) "
                     "through 0 (the fair share) to 1"
                 )
-        bias = mmw_bias_db / span_db
+        bias = mmw_bias_db / (2 * BIAS_LIMIT_DB[self.scenario.preference])
         counts = [self.scenario.num_mmw, self.scenario.num_muw] * 2
         by_band = np.array([mmw_quota or 0, muw_quota or 0, bias, -bias], np.float32)
         self.action = self.own_levers(np.repeat(by_band, counts))
@@ -163,4 +169,5 @@ class Random(Policy):
         batch, stations = len(observations), self.scenario.num_stations
         if self.direct:
             return self._rng.integers(stations, size=(batch, self.scenario.num_ues))
-        return self.own_levers(self._rng.uniform(-1, 1, (batch, 2 * stations)).astype(np.float32))
+        both = self._rng.uniform(-1, 1, (batch, 2 * stations)).astype(np.float32)
+        return both[:, lever_places(self.scenario)]

@@ -96,8 +96,8 @@ def _from_scratch(folder: Path, frames: int, episodes: int) -> None:
     import torch
     from stable_baselines3 import PPO
 
-    from mmq_gym.envs.shells.sb3_shared import StationVecEnv
-    from mmq_gym.evaluation.callback import LearningCurve
+    from mmq_gym.training.learning_curve import LearningCurve
+    from mmq_gym.training.sb3_envs import StationVecEnv
 
     torch.set_num_threads(1)
     envs = StationVecEnv(SCENARIO, threads=1)
@@ -115,7 +115,7 @@ def demo(folder: Path, frames: int = 1_000_000, episodes: int = 200, **settings:
     """
     from stable_baselines3 import PPO
 
-    from mmq_gym.envs.shells.sb3_shared import StationVecEnv
+    from mmq_gym.training.sb3_envs import StationVecEnv
 
     require_writable(folder)
     settings = {"validation_episodes": 64} | settings

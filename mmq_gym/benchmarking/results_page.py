@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from mmq_gym.benchmarking.dual_section import play_loads
-from mmq_gym.benchmarking.entries import entries_from
 from mmq_gym.benchmarking.page_files import page_files, scratch_files
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.scoring import INSTANT_REPORTS, Referee, further_cases
@@ -18,6 +17,7 @@ from mmq_gym.common.files import write_atomically
 from mmq_gym.common.notices import announce
 from mmq_gym.common.progress import progress_bars
 from mmq_gym.data.text import read_text
+from mmq_gym.evaluation.policies.entries import entries_from
 from mmq_gym.learning.agents.files import AGENT_FILE, read_agent
 from mmq_gym.learning.runs.folder import RUN_FILE
 from mmq_gym.learning.runs.training import resume, train

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mmq_gym.benchmarking.entries import Entries, entries_from
 from mmq_gym.benchmarking.kept import kept_or_played
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.tasks import NO_TASKS, Case, Task, task_named
@@ -17,6 +16,7 @@ from mmq_gym.common.workers import run_tasks
 from mmq_gym.evaluation.compare import results_of
 from mmq_gym.evaluation.playing import play_all, tuned
 from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
+from mmq_gym.evaluation.policies.entries import Entries, entries_from
 from mmq_gym.evaluation.policies.suitability import check_fit
 from mmq_gym.evaluation.results import Results
 from mmq_gym.evaluation.scenario_survey import warn_about

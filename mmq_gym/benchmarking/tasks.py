@@ -171,4 +171,5 @@ def tunings() -> Iterator[tuple[str, Scenario, str]]:
     for period_s in PERIODS_S:
         scenario = load_scenario("slow", control_period_s=period_s)
         yield from ((f"slow, a period of {period_s:g} s", scenario, r) for r in RULES_BY_PERIOD)
+    yield from (("small", load_scenario("small"), rule) for rule in _QUOTAS)
     yield "dual, one link", load_scenario("dual", dual_connectivity=False), "greedy-tuned"

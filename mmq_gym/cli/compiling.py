@@ -58,16 +58,20 @@ def _play(policy: str) -> None:
 
 
 def _analyse() -> None:
-    """The other kernels: the VecEnvs' views, greedy's pairs, matching and the bound."""
+    """The other kernels: the VecEnvs' views, greedy's pairs, a period, matching and the bound."""
     from mmq_gym import matching
     from mmq_gym.envs.shared.policy import SharedPolicy
     from mmq_gym.envs.shared.stations import StationView
     from mmq_gym.envs.shared.users import UserView
+    from mmq_gym.envs.simulator import Simulator
     from mmq_gym.evaluation.compare import evaluate
     from mmq_gym.scenarios import load_scenario
 
     for view in (StationView(load_scenario("paper")), UserView()):
         evaluate(SharedPolicy(view, lambda _, v=view: v.action_space.sample(), "rate"), **_SHORT)
     evaluate("greedy", "dual", **_SHORT)
+    period = Simulator(load_scenario("paper", control_period_s=0.2))
+    period.reset(0)
+    period.step(period.action_space.sample(), single=True)
     matching.mmq([[1.0, 2.0], [2.0, 1.0]], [1, 1])
     evaluate(["mmq"], "paper", bound_episodes=1, **_SHORT)

@@ -49,6 +49,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     near = [choice for choice in choices if _in_our_words(choice) == words]
     if not near and kind == "setting" and words - {"num", "eval"} == {"episodes"}:
         hint = "did you mean 'episodes', the argument of evaluate and sweep (--episodes)?"
+    elif kind == "setting" and name == "task":
+        hint = "a task is a scenario, so give it as scenario=..."
     elif near := near or difflib.get_close_matches(str(name).lower(), choices, n=1):
         hint = f"did you mean {near[0]!r}?"
     else:

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mmq_gym.common.errors import InputError
+from mmq_gym.common.errors import InputError, warn
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:
@@ -24,6 +24,19 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_unless_open(path: Path, content: str | bytes) -> None:
+    """For a file that is only there to be looked at, and that no long run should stop for.
+
+    Windows lets nobody replace a file that a spreadsheet or a viewer holds open.
+    """
+    try:
+        write_atomically(path, content)
+    except PermissionError:
+        warn(
+            f"{path} cannot be replaced, and so is out of date; if a program has it open, close it"
+        )
 
 
 def refuse_overwrite(path: str | Path, overwrite: bool = False) -> None:

@@ -49,6 +49,24 @@ def lever_places(scenario: Scenario) -> slice:
     )
 
 
+def bias_limit_db(scenario: Scenario) -> float:
+    """The bias at an action of 1."""
+    return BIAS_LIMIT_DB[scenario.preference] * scenario.bias_share
+
+
+def within_bias_range(scenario: Scenario, actions: Floats) -> Floats:
+    """(..., 2N) actions for a narrow `bias_range_db`, from those for the whole range.
+
+    Only differences count, so the biases are centred. If they do not fit, the lowest are cut.
+    """
+    if (share := scenario.bias_share) == 1:
+        return actions
+    quotas, biases = np.split(actions, 2, axis=-1)
+    highest, lowest = biases.max(axis=-1, keepdims=True), biases.min(axis=-1, keepdims=True)
+    biases = (biases - np.maximum((highest + lowest) / 2, highest - share)) / share
+    return np.concatenate([quotas, biases.clip(-1, 1)], axis=-1)
+
+
 def resting_actions(scenario: Scenario, size: int) -> Floats:
     """(size, 2N) no quota and 0 dB, which is where a lever stays if the controller lacks it."""
     return np.tile(np.repeat(np.array([-1, 0], np.float32), scenario.num_stations), (size, 1))
@@ -231,7 +249,7 @@ def encode_action(
             f"min_quota adds up to {quota.sum():g} but there are {active} UEs; lower the quotas "
             "or raise num_ues"
         )
-    limit = BIAS_LIMIT_DB[scenario.preference]
+    limit = bias_limit_db(scenario)
     fits = np.abs(bias) <= limit
     if not fits.all():
         n = fits.argmin()

@@ -19,7 +19,7 @@ MATCH, ASSIGN, TRANSMIT, ADVANCE, BEGIN, SENSE, OBSERVE, TALLY = (1 << bit for b
 # Associating by the warm-up's own rule, in place of MATCH or ASSIGN.
 WARM_UP = 1 << 8
 # Measuring is working out the true links, and then sensing them. A copy of a network skips the
-# first part; see shared/copies.py.
+# first part; see training/copies.py.
 LINKS = 1 << 9
 MEASURE = LINKS | SENSE
 # Counting the UEs that each lever moved, which only a watcher of the frames reads.

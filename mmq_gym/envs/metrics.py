@@ -50,6 +50,14 @@ def frame_metrics(simulator: Simulator) -> dict[str, Floats]:
     return values | simulator.terms()
 
 
+def other_terms(simulator: Simulator) -> dict[str, Floats]:
+    """(B,) those terms of the last frame's reward that `frame_metrics` leaves out."""
+    terms = {key: simulator["outcome"][key] for key in ("rate_term", "balance_term")}
+    if simulator.scenario.has_traffic and simulator.scenario.energy_weight:
+        terms["energy_term"] = simulator["traffic"]["energy_term"]
+    return terms
+
+
 def episode_metrics(simulator: Simulator) -> dict[str, Floats]:
     """(B,) each metric of the episode so far that is no mean over frames: those of traffic.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
-from mmq_gym.envs.actions import lever_places
+from mmq_gym.envs.actions import lever_places, within_bias_range
 from mmq_gym.envs.observations.table_layout import places_of
 from mmq_gym.envs.policy_arguments import KeepsArguments
 from mmq_gym.envs.policy_checks import WrapperWatch, require_fit, scenario_of
@@ -80,8 +80,11 @@ class Policy(KeepsArguments):
         raise NotImplementedError(f"{type(self).__name__} must define act(observations)")
 
     def own_levers(self, actions: Floats) -> Floats:
-        """Of (..., 2N) quotas and biases, those that the scenario's `control` lets it set."""
-        return actions[..., lever_places(self.scenario)]
+        """Of (..., 2N) quotas and biases, those that the scenario's `control` lets it set.
+
+        Give the biases as for the whole range, whatever `bias_range_db` is.
+        """
+        return within_bias_range(self.scenario, actions)[..., lever_places(self.scenario)]
 
     def act_on_flat(self, observations: Floats) -> Array:
         """The env's actions for the flat rows that a `Simulator` gives."""

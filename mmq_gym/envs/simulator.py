@@ -79,7 +79,7 @@ class Simulator(NetworksWithOwnObjective):
         tables: where the tables lie in a flat row, or None if they are not observed.
     """
 
-    # How many times each network is played; see shared/copies.py.
+    # How many times each network is played; see training/copies.py.
     copies = 1
     _after_frame: Callable[[], None] | None = None
     # An env sets this for its user. Tuning and evaluation play such quotas on purpose.
@@ -124,6 +124,7 @@ class Simulator(NetworksWithOwnObjective):
         self._actions = action_rules.resting_actions(scenario, self.size)
         self._levers = action_rules.lever_places(scenario)
         self._period_frames = scenario.period_frames
+        self._bias_share = scenario.bias_share
         self._units = action_rules.UnitsWatch(
             "env.unwrapped.encode_action(min_quota, bias_db) converts them", scenario.control
         )
@@ -148,7 +149,10 @@ class Simulator(NetworksWithOwnObjective):
     def last_actions(self) -> Array:
         """(B, ...) the last actions, as they were given but for clipping. Copy what you keep."""
         if not self.direct:
-            return self["action"][:, self._levers]
+            actions = self["action"]
+            if self._bias_share < 1:
+                actions = actions / np.repeat([1, self._bias_share], actions.shape[1] // 2)
+            return actions[:, self._levers]
         first = self["picked" if self.tables else "requested"]
         if self.scenario.dual_connectivity:
             return np.hstack([first, self["asked_second"]])
@@ -200,6 +204,8 @@ class Simulator(NetworksWithOwnObjective):
                     actions, shape, self._scenario.control
                 )
                 self._units.see(actions)
+                if self._bias_share < 1:
+                    self._narrow_biases()
             if restart is None:
                 observations = self._play(self._step)
                 if self.quota_watch:
@@ -221,6 +227,11 @@ class Simulator(NetworksWithOwnObjective):
             yield
         finally:
             self._after_frame = before
+
+    def _narrow_biases(self) -> None:
+        """Compiled code knows only the whole range. It refuses what is not finite."""
+        biases = self._actions[:, self._scenario.num_stations :]
+        biases[:] = np.where(np.isinf(biases), biases, biases.clip(-1, 1) * self._bias_share)
 
     def _take_direct(self, actions: Any, shape: tuple[int, ...]) -> None:
         tables, scenario = self.tables, self.scenario

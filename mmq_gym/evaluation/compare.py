@@ -5,6 +5,7 @@ import inspect
 import re
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from mmq_gym.common.versions import versions
 from mmq_gym.common.workers import run_tasks
 from mmq_gym.evaluation.bound import bounded_frames, episode_bounds, require_bound
 from mmq_gym.evaluation.playing import OwnMetrics, batches, check_metrics, play_all, tuned
-from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
+from mmq_gym.evaluation.policies.entrants import Entrant, labelled
+from mmq_gym.evaluation.policies.entries import entries_from
 from mmq_gym.evaluation.policies.suitability import check_fit
 from mmq_gym.evaluation.results import Results
 from mmq_gym.evaluation.scenario_survey import warn_about
@@ -52,7 +54,8 @@ def evaluate(
             shipped agents ("paper"), run folders, agent files, SB3 models or other objects with
             `predict`, functions of one observation, `baselines.Policy` subclasses or objects, and
             `Wrapped` for a model that was trained behind wrappers, or a function for another
-            env than MmwMuwAssoc-v0.
+            env than MmwMuwAssoc-v0. In a dict, a list is one entry with a policy for each
+            training seed. So is a folder that holds runs as seed-*.
         scenario: a preset's name, a TOML path or a Scenario.
         episodes: episode `i` is the one that `env.reset(seed=seed + i)` starts.
         reference: the label that paired differences are taken from; by default mmq-tuned if it
@@ -71,24 +74,28 @@ def evaluate(
     seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
     if whole_number("bound_episodes", bound_episodes, 0, episodes):
         require_bound(scenario)
-    entrants = entrants_from(policies)
-    labels = [entrant.label for entrant in entrants]
-    reference = chosen_reference(reference, labels)
-    for entrant in entrants:
+    entries = entries_from(labelled(policies), scenario)
+    reference = chosen_reference(reference, [*entries])
+    for entrant in chain.from_iterable(entries.values()):
         check_fit(entrant, scenario, seed)
     run_tasks([], ray)  # an unreachable cluster is reported before the tuning
     warn_about(scenario)
 
     with progress_bars(progress) as bars:
-        records, ready = {}, {}
+        records = {}
         # A fault in the user's own policy shows before the wait for any tuning.
-        for entrant in bars.each("Playing", sorted(entrants, key=lambda e: bool(e.tuned_as))):
-            each = ready[entrant.label] = tuned(entrant, scenario)
-            records[each.label] = play_all(each, scenario, seed, episodes, ray, metrics)
-    results = results_of([ready[label] for label in labels], records, scenario, seed)
+        for label in bars.each(
+            "Playing", sorted(entries, key=lambda k: bool(entries[k][0].tuned_as))
+        ):
+            entries[label] = [tuned(each, scenario) for each in entries[label]]
+            runs = [
+                play_all(each, scenario, seed, episodes, ray, metrics) for each in entries[label]
+            ]
+            records[label] = Record.of_seeds(runs)
+    results = results_of([seeds[0] for seeds in entries.values()], records, scenario, seed)
     bounds = all_bounds(scenario, seed, bound_episodes, ray)
     results = replace(results, reference=reference, bounds=bounds)
-    results = with_learning(results, {label: [ready[label]] for label in labels}, scenario)
+    results = with_learning(results, entries, scenario)
     if note := results.too_few_episodes():
         warn(note)
     return results

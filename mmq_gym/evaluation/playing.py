@@ -18,6 +18,7 @@ from mmq_gym.envs.metrics import (
     frame_metrics,
     handover_rate_hz,
     lever_shares,
+    other_terms,
     traffic_counts,
 )
 from mmq_gym.envs.outcome import FrameOutcome, frame_outcome
@@ -81,14 +82,21 @@ def play_all(
     episodes: int,
     ray: str | None = None,
     metrics: OwnMetrics | None = None,
+    with_terms: bool = False,
 ) -> Record:
-    """Play the episodes, spread over the cores or a cluster."""
+    """Play the episodes, spread over the cores or a cluster.
+
+    Args:
+        with_terms: record those of the reward's terms too that are no metrics.
+    """
     # The user's own code runs on one thread; the simulator can still use the others.
     threaded = entrant.is_ours and not scenario.calls_python and not metrics
     parts = seed_batches(entrant, scenario, seed, episodes)
     # Where there are more cores than batches, each batch takes several.
     threads = 1 if ray else max(available_cores() // len(parts), 1) if threaded else None
-    tasks = [partial(play, entrant, scenario, seeds, threads, metrics) for seeds in parts]
+    tasks = [
+        partial(play, entrant, scenario, seeds, threads, metrics, with_terms) for seeds in parts
+    ]
     return joined(run_tasks(tasks, ray, "threads" if threaded else "in turn"))
 
 
@@ -105,9 +113,10 @@ def play(
     seeds: range,
     threads: int | None = 1,
     metrics: OwnMetrics | None = None,
+    with_terms: bool = False,
 ) -> Record:
     """One episode for each seed: the one that `env.reset(seed=seed)` starts."""
-    reads, tally = Reads(seeds), partial(_Tally, metrics or {})
+    reads, tally = Reads(seeds), partial(_Tally, metrics or {}, with_terms)
     tallies = watch_episodes(entrant, scenario, seeds, tally, threads, reads)
     return replace(joined([each.record() for each in tallies]), hidden_reads=reads.reasons())
 
@@ -123,7 +132,10 @@ def joined(parts: list[Record]) -> Record:
 class _Tally(Watcher):
     """Adds up the frames of the first `len(seeds)` networks of a batch."""
 
-    def __init__(self, own: OwnMetrics, simulator: Simulator, seeds: range, _: Floats) -> None:
+    def __init__(
+        self, own: OwnMetrics, with_terms: bool, simulator: Simulator, seeds: range, _: Floats
+    ) -> None:
+        self._with_terms = with_terms
         self._own, self._simulator, self._size = own, simulator, len(seeds)
         self._totals: dict[str, Floats] = {}  # (2, B) the sum, and the frames that are in it
         self._rewards = np.empty((self._size, simulator.scenario.episode_frames))
@@ -136,6 +148,8 @@ class _Tally(Watcher):
         simulator, size = self._simulator, self._size
         moves = {"handover_rate_hz": handover_rate_hz(simulator)} | lever_shares(simulator)
         self._add(frame_metrics(simulator) | moves | self._own_metrics())
+        if self._with_terms:
+            self._add(other_terms(simulator))
         self._rewards[:, self._played] = simulator["outcome"]["reward"][:size]
         loads, num_mmw = simulator["loads"][:size], simulator.scenario.num_mmw
         for band in (slice(num_mmw), slice(num_mmw, None)):

@@ -15,7 +15,8 @@ from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED
 from mmq_gym.common.workers import run_tasks
 from mmq_gym.evaluation.compare import chosen_reference, evaluate, refuse_near_misses
 from mmq_gym.evaluation.playing import OwnMetrics, check_metrics
-from mmq_gym.evaluation.policies.entrants import entrants_from, labelled
+from mmq_gym.evaluation.policies.entrants import labelled
+from mmq_gym.evaluation.policies.entries import entries_from
 from mmq_gym.evaluation.results import Results, plain
 from mmq_gym.evaluation.sweep_files import Sweep, point_file
 from mmq_gym.evaluation.sweep_plans import claim_folder
@@ -72,7 +73,7 @@ def sweep(
     hashes = [scenario_hash(each) for each in scenarios]
     points = dict(zip(hashes, scenarios, strict=True))
     policies = labelled(policies)
-    entrants_from(policies)  # what is no policy is refused before a folder is made
+    entries_from(policies, scenarios[0])  # what is no policy is refused before a folder is made
     reference = chosen_reference(reference, list(policies))
     episodes = whole_number("episodes", episodes, 1)
     seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)

@@ -52,7 +52,8 @@ def measure_of(scenario: Scenario) -> str:
     """What a curve shows. Where the cost is only waiting, the delay is the plainer figure."""
     if scenario.objective != "delay":
         return "reward"
-    return "cost" if scenario.energy_weight else "delay_s"
+    has_no_files = scenario.stream_share == 1
+    return "cost" if scenario.energy_weight or scenario.handover_cost or has_no_files else "delay_s"
 
 
 def validated(entrant: Entrant, scenario: Scenario, episodes: int) -> Row:

@@ -9,12 +9,13 @@ from mmq_gym.network import state
 from mmq_gym.network.radio import path_loss
 from mmq_gym.network.world.buildings import wall_loss_db
 from mmq_gym.scenarios import Scenario, hexagons
+from mmq_gym.scenarios.control import WHOLE_RANGE_DB
 from mmq_gym.scenarios.energy_settings import POWER_STATES
 from mmq_gym.scenarios.radio_settings import Antenna, LinkRate
 from mmq_gym.scenarios.stations import BANDS, path_loss_name
 
 # The widest bias that an action can set, by `preference`.
-BIAS_LIMIT_DB = {"rate": 20.0, "sinr": 60.0, "rssi": 60.0}
+BIAS_LIMIT_DB = {"rate": WHOLE_RANGE_DB, "sinr": 60.0, "rssi": 60.0}
 
 _ESTIMATORS = ("serving", "paper", "known")
 _OBJECTIVES = ("sum-rate", "proportional-fair", "required-rate", "delay")

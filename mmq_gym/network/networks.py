@@ -45,6 +45,12 @@ class Links:
     blocked: Bools
 
 
+def most_networks(scenario: Scenario) -> int:
+    """How many of these fit in a batch."""
+    places = whole_lanes(scenario.num_ues) + _OVERHEAD_LINKS
+    return MAX_BATCH_LINKS // (places * (scenario.num_stations + _OVERHEAD_LINKS))
+
+
 class Networks(Batch):
     """`size` independent networks of one scenario. B is that size in the shapes below.
 
@@ -71,7 +77,7 @@ class Networks(Batch):
         self._scenario = scenario = scenario.validated()
         size = whole_number("num_envs", size, 1)
         places, stations = whole_lanes(scenario.num_ues), scenario.num_stations
-        if size * (places + _OVERHEAD_LINKS) * (stations + _OVERHEAD_LINKS) > MAX_BATCH_LINKS:
+        if size > most_networks(scenario):
             raise InputError(
                 f"{size:,} networks of {scenario.num_ues:,} UEs and {stations:,} stations pass "
                 f"the limit of {MAX_BATCH_LINKS:,} links in a batch; lower num_envs"

@@ -10,7 +10,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from mmq_gym.common.arrays import Floats
 from mmq_gym.plots.style import BLACK, Plot, policy_looks, tidy
-from mmq_gym.results.curves import MEASURES, Curve
+from mmq_gym.results.curves import MEASURES, Curve, alike
 
 # By label, the curve of each training seed.
 Curves = Mapping[str, Sequence[Curve]]
@@ -28,7 +28,7 @@ def learning_figure(curves: Curves, others: Iterable[str] = ()) -> Figure:
     """
     panels: list[dict[str, Sequence[Curve]]] = []
     for label, seeds in _bands(curves):
-        shared = (p for p in panels if _alike(next(iter(p.values()))[0], seeds[0]))
+        shared = (p for p in panels if alike(next(iter(p.values()))[0], seeds[0]))
         if (panel := next(shared, None)) is None:
             panels.append(panel := {})
         panel[label] = seeds
@@ -41,17 +41,10 @@ def learning_figure(curves: Curves, others: Iterable[str] = ()) -> Figure:
 def _bands(curves: Curves) -> Iterator[tuple[str, Sequence[Curve]]]:
     """Seeds share a band only if they were validated on the same episodes."""
     for label, seeds in curves.items():
-        if all(_alike(seeds[0], seed) for seed in seeds):
+        if all(alike(seeds[0], seed) for seed in seeds):
             yield label, seeds
         else:
             yield from ((f"{label}, run {place}", [seed]) for place, seed in enumerate(seeds, 1))
-
-
-def _alike(one: Curve, other: Curve) -> bool:
-    """The same rule earns the same only on the same episodes."""
-    if not (both := one.rules.keys() & other.rules.keys()):
-        return one.rules == other.rules
-    return all(np.isclose(one.rules[k]["reward"], other.rules[k]["reward"], 1e-4) for k in both)
 
 
 def draw_curves(axes: Axes, curves: Curves, others: Iterable[str] = ()) -> None:

@@ -27,7 +27,9 @@ def quota_lines(label: str, moments: Sequence[Snapshot], loads: Ints, quotas: In
     shown = np.sort(np.argsort(-loads.std(axis=0), kind="stable")[:_MOST_STATIONS])
     rows = -(-len(shown) // MOMENTS)
     figure = Plot((12, 4.2 + 1.35 * rows), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=[3.5, 0.7 + 1.35 * rows])
+    above, below = figure.subfigures(
+        2, 1, squeeze=False, height_ratios=[3.5, 0.7 + 1.35 * rows]
+    ).flat
     above.suptitle(literal(label), fontweight="bold")
     for axes, now in zip(above.subplots(1, len(moments), squeeze=False)[0], moments, strict=True):
         NetworkMap(axes, scenario).show(now)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mmq_gym.results.metrics import TERM_PREFIX
 from mmq_gym.results.records import Record
 
 Row = dict[str, Any]
@@ -37,6 +38,19 @@ class Curve:
         if self.measure == "reward":
             return max(self.rows, key=lambda row: row["reward"])
         return min(self.rows, key=lambda row: row["cost"])
+
+
+def alike(one: Curve, other: Curve) -> bool:
+    """Whether both are from the same episodes. The same rule earns the same only there."""
+    if not (both := one.rules.keys() & other.rules.keys()):
+        return one.rules == other.rules
+    return all(np.isclose(one.rules[k]["reward"], other.rules[k]["reward"], 1e-4) for k in both)
+
+
+def terms_of(record: Record) -> Row:
+    """The mean of each of the reward's terms."""
+    keys = (k for k in record.metrics if k.endswith("_term") or k.startswith(TERM_PREFIX))
+    return {key: float(record.metrics[key].mean()) for key in keys}
 
 
 def figures_of(record: Record) -> Row:

@@ -4,15 +4,18 @@ import math
 from typing import Any, Literal
 
 from mmq_gym.common.errors import InputError
-from mmq_gym.scenarios.fields import Group, NonNegative, Period, setting
+from mmq_gym.scenarios.fields import Group, NonNegative, Period, Positive, setting
 from mmq_gym.scenarios.setting_errors import SettingError
 
 QUOTAS, BIASES, BOTH = "quotas", "biases", "both"
-# The controller of a scenario that sets none of these: it has both levers, in every frame, at once.
+# The widest bias, where UEs rank by rate.
+WHOLE_RANGE_DB = 20.0
+# The controller of a scenario that sets none of these: both whole levers, in every frame, at once.
 INSTANT_CONTROL: dict[str, Any] = {
     "control_period_s": None,
     "control_delay_s": 0.0,
     "control": BOTH,
+    "bias_range_db": WHOLE_RANGE_DB,
 }
 
 _LISTED_PERIODS = 3
@@ -27,6 +30,9 @@ class ControlSettings(Group):
     )
     control: Literal["both", "quotas", "biases"] = setting(
         "both", 'what an action sets: "both", "quotas" or "biases"'
+    )
+    bias_range_db: Positive = setting(
+        WHOLE_RANGE_DB, "the bias at an action of 1, if UEs rank by rate", le=WHOLE_RANGE_DB
     )
 
 
@@ -69,7 +75,7 @@ def _either(values: list[float]) -> str:
 
 def control_changes(s: Any) -> dict[str, Any]:
     """The settings by which this scenario's controller differs from INSTANT_CONTROL."""
-    differs = (s.period_frames > 1, s.delay_frames > 0, s.control != BOTH)
+    differs = (s.period_frames > 1, s.delay_frames > 0, s.control != BOTH, s.bias_share < 1)
     return {
         name: getattr(s, name) for name, does in zip(INSTANT_CONTROL, differs, strict=True) if does
     }

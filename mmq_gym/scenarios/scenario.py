@@ -11,6 +11,7 @@ from mmq_gym.common.arrays import Floats
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.radio_map import RadioMap
 from mmq_gym.scenarios import hexagons, rules
+from mmq_gym.scenarios.control import QUOTAS, WHOLE_RANGE_DB
 from mmq_gym.scenarios.demand_profile import READING, checked_profile
 from mmq_gym.scenarios.layout import FILE_SETTINGS, Layout, read_layout
 from mmq_gym.scenarios.setting_errors import SettingError, explain
@@ -124,6 +125,12 @@ class Scenario(Settings):
     def step_s(self) -> float:
         """The time between two actions."""
         return self.period_frames * self.frame_s
+
+    @property
+    def bias_share(self) -> float:
+        """The share of the widest bias that an action of 1 sets."""
+        is_narrowed = self.preference == "rate" and self.control != QUOTAS
+        return self.bias_range_db / WHOLE_RANGE_DB if is_narrowed else 1.0
 
     @property
     def episode_steps(self) -> int:

@@ -106,6 +106,8 @@ def _rest(s: Any) -> Iterator[Switch]:
     yield "band_switch_interruption_s", s.num_mmw and s.num_muw, "both bands"
     second = "second_link_margin_db second_link_add_s second_link_change_s"
     yield second, s.dual_connectivity, "dual_connectivity=True"
+    has_range = s.preference == "rate" and s.control != "quotas"
+    yield "bias_range_db", has_range, 'biases, and preference="rate"'
     yield "random_track_start", s.tracks is not None, "tracks"
     yield "required_rate_bps", s.objective == "required-rate", 'objective="required-rate"'
     yield "floor_rate_bps", s.floor_weight, "floor_weight above 0"

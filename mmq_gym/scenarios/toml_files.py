@@ -17,9 +17,9 @@ FORMAT_VERSION = 5
 MAX_FILE_BYTES = 64 * 2**20  # runs up to format 3 list their whole demand profile
 PRESETS = (
     *("paper", "urban", "hotspot", "campus", "paper-floor", "dense", "traffic", "munich"),
-    *("rush", "blind", "night", "dual", "slow", "crowd"),
+    *("rush", "blind", "night", "dual", "slow", "crowd", "small"),
 )
-FIRST_PRESETS = ("paper", "paper-floor", "rush", "blind", "night", "slow", "crowd")
+FIRST_PRESETS = ("paper", "small", "paper-floor", "rush", "blind", "night", "slow", "crowd")
 
 ScenarioLike = str | Path | Scenario
 

@@ -7,7 +7,7 @@ import pytest
 import reference_model as model
 import reference_radio as radio
 from scipy.optimize import linear_sum_assignment
-from support import started
+from support import short_period, started
 
 from mmq_gym import InputError, baselines, evaluate, load_scenario
 from mmq_gym.baselines import BASELINES, tuning
@@ -16,8 +16,9 @@ from mmq_gym.scenarios import PRESETS
 
 TINY = {"num_ues": 6, "num_mmw": 2, "num_muw": 1, "los_estimator": "known"}
 NEED_FULL_BUFFERS = {"planner"}
+NEED_TRAFFIC = {"bias-solver", "bias-solver-tuned"}
 NEED_SLEEP = {name for name in BASELINES if name.startswith(("sleep-", "switch-"))}
-ON_A_GRID = ("dense", "traffic", "rush", "blind", "night", "dual")
+ON_A_GRID = ("dense", "traffic", "rush", "blind", "night", "dual", "slow")
 
 
 def played(name, network, **options):
@@ -45,21 +46,25 @@ def test_every_baseline_plays_every_preset_or_says_why_not(preset, quick_tuning)
     size = {
         "campus": {},
         "munich": {"num_ues": 10},
-        "hotspot": {"num_ues": 10, "num_mmw": 2, "num_muw": 2, "initial_ues": 1},
+        "small": {},
+        "hotspot": (crowd := {"num_ues": 10, "num_mmw": 2, "num_muw": 2, "initial_ues": 1}),
+        "crowd": crowd,
         **{name: {"num_ues": 10, "num_mmw": 3, "hex_rings": 0} for name in ON_A_GRID},
     }.get(preset, {"num_ues": 10, "num_mmw": 2, "num_muw": 2})
     size |= {"warmup_frames": 1} if load_scenario(preset).warmup_frames else {}
-    scenario, refusals = load_scenario(preset, episode_frames=2, **size), {}
+    scenario, refusals = load_scenario(preset, episode_frames=2, **size, **short_period(preset)), {}
     for name in BASELINES:
         try:
             assert np.isfinite(evaluate(name, scenario, episodes=2).samples(name)).all()
         except InputError as error:
             refusals[name] = str(error)
-    expected = NEED_FULL_BUFFERS if scenario.has_traffic else set()
-    assert set(refusals) == expected | (set() if scenario.sleeps else NEED_SLEEP)
-    assert all(
-        re.search("(needs full buffers: |cells to sleep).+; .+", text) for text in refusals.values()
-    )
+    expected = NEED_FULL_BUFFERS if scenario.has_traffic else NEED_TRAFFIC
+    expected = expected | (set() if scenario.sleeps else NEED_SLEEP)
+    if scenario.period_frames > 1:
+        expected |= {name for name, rule in BASELINES.items() if rule.direct}
+    assert set(refusals) == expected
+    reasons = "needs full buffers: |needs traffic: |cells to sleep|cannot obey control_period_s"
+    assert all(re.search(f"({reasons}).+; .+", text) for text in refusals.values())
 
 
 def test_an_empty_observation_is_refused_by_its_shape():

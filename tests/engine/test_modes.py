@@ -11,7 +11,7 @@ PRELUDE = f"""
 import json, sys
 sys.path.append({str(ROOT / "tests")!r})
 import numpy as np
-from support import idle, random_actions, small_map, started
+from support import idle, random_actions, short_period, small_map, started
 from mmq_gym.scenarios import PRESETS
 """
 
@@ -22,11 +22,13 @@ ODD = [
     ("hotspot", {"initial_ues": 0, "measurement_error_db": 2, "link_rate": "cqi"}),
     ("traffic", {"radio_map": small_map(40), "num_ues": 33, "max_quota": 3, "stream_share": 0.5}),
     ("rush", {"num_ues": 32, "num_mmw": 0, "file_rate_hz": 500, "load_coupling": "instant"}),
+    ("traffic", {"radio_map": small_map(40), "num_ues": 33, "max_quota": 3, "matching": "optimal"}),
     ("urban", {"radio_map": small_map(), "mobility": lambda xy, *_: xy * -1e3}),
 ]
 for preset, settings in [*((preset, {}) for preset in PRESETS), *ODD]:
     for direct in (False, True):
-        network = started(preset, 2, direct=direct, **settings)
+        period = short_period(preset, 1 if direct else 2)
+        network = started(preset, 2, direct=direct, **settings, **period)
         for action in random_actions(network.action_space, 3):
             other = action[::-1] % network.scenario.num_stations if direct else action[::-1]
             assert np.isfinite(network.step([action, other])).all()

@@ -9,9 +9,10 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_checker import check_env as check_sb3
-from support import random_actions
+from support import random_actions, short_period
 
-from mmq_gym import InputError
+from mmq_gym import InputError, load_scenario
+from mmq_gym.benchmarking.tasks import TASKS
 from mmq_gym.envs.observations.station_rows import FEATURES, WIDTH
 from mmq_gym.scenarios import PRESETS
 
@@ -35,6 +36,15 @@ def test_both_checkers_pass_without_a_warning(name, more):
     check_sb3(gym.make(name, render_mode="rgb_array", **more), skip_render_check=False)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("preset", [*TASKS, "small"])
+def test_every_task_has_an_id_that_passes_both_checkers(preset):
+    name = f"MmwMuwAssoc{preset.title().replace('-', '')}-v0"
+    assert gym.make(name).unwrapped.scenario == load_scenario(preset)
+    check_env(gym.make(name).unwrapped, skip_render_check=True)
+    check_sb3(gym.make(name))
+
+
 @pytest.mark.parametrize("name", IDS)
 def test_a_seed_fixes_the_episodes_and_seeds_differ(name):
     first, second = gym.make(name), gym.make(name)
@@ -54,7 +64,7 @@ def test_a_seed_fixes_the_episodes_and_seeds_differ(name):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_world_does_not_depend_on_the_actions(preset):
     def worlds(name, action_seed, **settings):
-        env = gym.make(name, scenario=preset, **settings).unwrapped
+        env = gym.make(name, scenario=preset, **settings, **short_period(preset, 1)).unwrapped
         seen = []
         for seed in (5, None):
             env.reset(seed=seed)

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
-from support import SMALL, python, random_actions
+from support import SMALL, python, random_actions, short_period
 
 import mmq_gym
 from mmq_gym.scenarios import PRESETS
@@ -40,7 +40,7 @@ def assert_same_infos(ours, theirs):
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize(("name", "preset"), CASES)
 def test_the_vector_env_equals_single_envs(name, preset, threads, mode):
-    settings = {"scenario": preset, "episode_frames": 4}
+    settings = {"scenario": preset, "episode_frames": 4} | short_period(preset)
     ours = gym.make_vec(name, 5, autoreset_mode=mode, threads=threads, **settings)
     theirs = SyncVectorEnv([lambda: gym.make(name, **settings)] * 5, autoreset_mode=mode)
     assert isinstance(ours.simulator, mmq_gym.envs.simulator.Simulator)
@@ -61,7 +61,7 @@ def test_the_vector_env_equals_single_envs(name, preset, threads, mode):
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize(("name", "preset"), CASES)
 def test_the_sb3_env_equals_single_envs(name, preset, threads):
-    settings = {"scenario": preset, "episode_frames": 4}
+    settings = {"scenario": preset, "episode_frames": 4} | short_period(preset)
     ours = mmq_gym.AssociationVecEnv(3, direct=name == DIRECT, threads=threads, **settings)
     theirs = make_vec_env(name, 3, env_kwargs=settings)
     ours.seed(7), theirs.seed(7)

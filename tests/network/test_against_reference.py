@@ -15,7 +15,8 @@ FEWER = {"num_ues": 37, "num_mmw": 6}
 FULL_BUFFERS = {"traffic": "full-buffer", "objective": "sum-rate"}
 REPORTS = {"reports": "periodic", "num_ues": 40, "mmw_report_s": (0.23, 0.5)}
 CASES = {
-    **{preset: (preset, {}) for preset in PRESETS},
+    # test_control.py and test_optimal_matching.py cover what the others add.
+    **{preset: (preset, {}) for preset in PRESETS if preset not in ("slow", "crowd", "small")},
     "dual": ("dual", {"dual_connectivity": False, "handover_cost": 0}),  # see test_two_links.py
     "blind": ("blind", {"warmup_frames": 0, "num_ues": 50}),  # test_whole_episodes.py has one
     "reports": ("urban", REPORTS | {"reported_cells": 2, "preference": "rssi"}),

@@ -116,6 +116,8 @@ GROUPS = [
     (PROFILE, {"demand_columns": ["factor", "time"], "demand_time_unit": "h"}),
     (PROFILE, {"demand_scale": "mean", "demand_start_s": 0.5}),
     ({"objective": "required-rate"}, {"required_rate_bps": 1e6}),
+    ({}, {"control_period_s": 0.2, "control_delay_s": 0.1, "control": "biases"}),
+    ({}, {"matching": "optimal", "bias_range_db": 3}),
     ({"floor_weight": 1}, {"floor_rate_bps": 1e8}),
 ]
 CHANGES = {name: (base, value) for base, values in GROUPS for name, value in values.items()}
@@ -123,6 +125,7 @@ CHANGES = {name: (base, value) for base, values in GROUPS for name, value in val
 # Between them, these turn every switch off.
 SWITCHED_OFF = {
     "still": {},
+    "by SINR": {"preference": "sinr"},
     "urban": URBAN | SECTORS | {"los_estimator": "known"},
     "no mmW": {"num_mmw": 0, "mobility": "waypoint"},
     "no µW": {"num_muw": 0, "num_mmw": 1, "mobility": "waypoint", "vehicle_share": 1},
@@ -156,8 +159,9 @@ def observed(scenario):
     """Everything that a user sees of an episode with random actions."""
     network, rng = Simulator(scenario, 2), np.random.default_rng(0)
     seen = [network.reset(1), network.ue_position_m()]
+    shape = (2, *network.action_space.shape)
     while not network.finished().any():
-        seen += [network.step(rng.uniform(-1, 1, network["action"].shape)), network.rewards()]
+        seen += [network.step(rng.uniform(-1, 1, shape)), network.rewards()]
         seen += [*network.infos().values(), network.links().gain_db, network.ue_position_m()]
     return np.concatenate([np.ravel(part) for part in seen])
 

@@ -25,6 +25,9 @@ PUBLISHED = {
     "blind": "bceaf48487e1b217",
     "dual": "9fb5877f892d5acb",
     "night": "957a5df2f89e5616",
+    "slow": "a5629971b2ffdf6f",
+    "crowd": "b9ae2b964a8bb499",
+    "small": "ea6ab5ed56b12249",
 }
 SITES = "x_m,y_m,band\n0,0,mmw\n50,0,muw\n"
 TRACKS = "user,time_s,x_m,y_m\na,0,1,1\na,9,20,1\n"

@@ -1,5 +1,5 @@
 """One policy that all stations, or all UEs, share: what each sees, does and is paid.
 
-Start with stations.py. envs/shells/sb3_shared.py puts these parts together for training, and
+Start with stations.py. training/members.py puts these parts together for training, and
 policy.py for playing.
 """

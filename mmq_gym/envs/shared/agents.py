@@ -21,7 +21,7 @@ class AgentView:
         self.direct, tables = simulator.direct, simulator.tables
         self.observation = "tables" if tables else "rows"
         self.candidates = tables.candidates if tables else None
-        self.control = simulator.scenario.control
+        self.control: str = simulator.scenario.control
         self._rows = StationView(simulator.scenario)
         self._width = len(station_features(simulator.scenario))
 

@@ -1,5 +1,6 @@
 """Playing one member's policy for every member of a network."""
 
+import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 from gymnasium import spaces
 
 from mmq_gym.common.arrays import Array
-from mmq_gym.common.errors import InputError
+from mmq_gym.common.errors import InputError, warn
+from mmq_gym.envs.shared.users import UserView
 from mmq_gym.envs.shared.views import View
 from mmq_gym.envs.unwrapping import layers, normalizes, preference_of
 from mmq_gym.results.curves import Curve
+
+# Inputs that are -1, 0 or 1, unless something has scaled them.
+_FLAGS = ("has_best_candidate", "own_is_mmw")
 
 
 class SharedPolicy:
@@ -27,9 +32,11 @@ class SharedPolicy:
     def __init__(self, view: View, model: Any, preference: str) -> None:
         _check_model(view, model)
         _check_preference(model, preference)
+        _warn_of_other_inputs(view, model)
         self.view, self.model, self.preference = view, model, preference
         self.__name__ = getattr(model, "__name__", type(model).__name__)
         self.curve: Curve | None = None
+        self._takes = keywords_of(model) if hasattr(model, "predict") else set()
 
     def predict(
         self,
@@ -50,9 +57,12 @@ class SharedPolicy:
         if hasattr(self.model, "predict"):
             if episode_start is not None:
                 episode_start = np.repeat(episode_start, members // np.size(episode_start))
-            choices, state = self.model.predict(
-                inputs, state=state, episode_start=episode_start, deterministic=deterministic
-            )
+            options = {"state": state, "episode_start": episode_start}
+            options["deterministic"] = deterministic
+            if isinstance(self.view, UserView):
+                options["action_masks"] = self.view.masks(seen)
+            taken = {name: value for name, value in options.items() if name in self._takes}
+            choices, state = self.model.predict(inputs, **taken)
         else:
             choices = [self.model(own) for own in each_member(inputs)]
         actions = self.view.act(self._checked(choices, members), seen)
@@ -110,6 +120,13 @@ class OneEach:
         return choices, states
 
 
+def keywords_of(model: Any) -> set[str]:
+    """The arguments that `model.predict` takes. With **kwargs, that is SB3's usual ones too."""
+    accepted = inspect.signature(model.predict).parameters
+    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in accepted.values())
+    return {*accepted, *(("state", "episode_start", "deterministic") if takes_any else ())}
+
+
 def each_member(inputs: Any) -> Iterator[Any]:
     """Each row of an array, or of a dict of arrays."""
     if not isinstance(inputs, Mapping):
@@ -140,6 +157,18 @@ def _check_model(view: View, model: Any) -> None:
         raise InputError(
             "the model was trained behind VecNormalize, whose statistics it would play without; "
             "the observations are scaled already, so train with norm_obs=False, or with no wrapper"
+        )
+
+
+def _warn_of_other_inputs(view: View, model: Any) -> None:
+    """A loaded SB3 model has no env, but it still has the last observations of its training."""
+    last = getattr(model, "_last_obs", None)
+    flags = [at for at, name in enumerate(getattr(view, "columns", ())) if name in _FLAGS]
+    if isinstance(last, np.ndarray) and not np.isin(last[:, flags], (-1, 0, 1)).all():
+        warn(
+            "the model was trained on other observations than this env gives, as behind "
+            "VecNormalize; pass a function that makes those, such as lambda seen: "
+            "model.predict(normalizer.normalize_obs(seen), deterministic=True)[0]"
         )
 
 

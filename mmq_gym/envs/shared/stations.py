@@ -106,7 +106,10 @@ class StationView:
         self._usual = np.array([usual for usual, _ in own.values()], np.float32)
         spreads = [*(spread for _, spread in own.values()), *leads.values()]
         self._gains = 1 / np.array(spreads, np.float32)
-        self.control, scales = scenario.control, {QUOTAS: quota, BIASES: (0, 1 / ACTION_LIMIT)}
+        self.control: str = scenario.control
+        scales = {QUOTAS: quota, BIASES: (0, 1 / ACTION_LIMIT / scenario.bias_share)}
+        self._has_range = scenario.preference == "rate" and self.control != QUOTAS
+        self._bias_range_db = scenario.bias_range_db
         levers = np.array([scales[lever] for lever in levers_of(self.control)], np.float32)
         self._start, self._units = levers[:, :1], levers[:, 1:]
         self.observation_space = spaces.Box(-INPUT_LIMIT, INPUT_LIMIT, (len(self.columns),))
@@ -115,6 +118,11 @@ class StationView:
     def check(self, scenario: Scenario) -> None:
         if scenario.has_traffic != self._has_traffic:
             raise InputError(f"it cannot play this scenario; {self._way_out()}")
+        if self._has_range and scenario.bias_range_db != self._bias_range_db:
+            raise InputError(
+                f"its actions are for bias_range_db={self._bias_range_db:g}, and the scenario has "
+                f"{scenario.bias_range_db:g}; call as_policy on an env of this scenario"
+            )
 
     def _way_out(self) -> str:
         kind, example = ("traffic", "rush") if self._has_traffic else ("full buffers", "paper")
@@ -148,6 +156,8 @@ class StationView:
         return inputs[..., self._kept].reshape(-1, len(self.columns)), len(rows)
 
     def act(self, choices: Array, networks: int) -> Floats:
+        if not np.isfinite(choices).all():
+            raise InputError("an action holds NaN or infinity; pass finite numbers")
         by_station = choices.reshape(networks, -1, len(self._units))
         levers = np.array(by_station.swapaxes(1, 2), np.float32, order="C")
         levers *= self._units

@@ -10,12 +10,12 @@ their links are worth. The others stay, and can choose again in the next frame.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from mmq_gym.common.arrays import Array, Floats, Ints
+from mmq_gym.common.arrays import Array, Bools, Floats, Ints
 from mmq_gym.common.errors import InputError
 from mmq_gym.engine.compiled import kernel, routine
 from mmq_gym.envs.actions import direct_actions
@@ -69,6 +69,22 @@ _DOUBLING = 1 / 8
 _WAY_OUT = 'this policy is for UEs, so play it on gym.make("MmwMuwAssocUsers-v0", scenario=...)'
 
 
+class Seen(NamedTuple):
+    """What `act` needs of the tables that `see` was given.
+
+    Attributes:
+        places: (B, M, choices) the place that each choice stands for, or 0 if it has no link.
+        cells: (B, M, places) the station in each place.
+        has_two: (B, M) whether the UE has a second link, under dual connectivity.
+    """
+
+    places: Ints
+    cells: Ints
+    ues: Floats
+    num_stations: int
+    has_two: Bools | None = None
+
+
 class UserView:
     """A `View` of the tables, for the direct track."""
 
@@ -88,10 +104,10 @@ class UserView:
     def batched(self, observation: Any) -> tuple[dict[str, Array], bool]:
         return batched_tables(observation, _WAY_OUT)
 
-    def see(self, observations: Mapping[str, Array]) -> tuple[Floats, Any]:
+    def see(self, observations: Mapping[str, Array]) -> tuple[Floats, Seen]:
         return self._see(observations, len(CHOICES))
 
-    def _see(self, observations: Mapping[str, Array], choices: int) -> tuple[Floats, Any]:
+    def _see(self, observations: Mapping[str, Array], choices: int) -> tuple[Floats, Seen]:
         stations, ues, links = (
             np.array(observations[name], np.float32, order="C")
             for name in ("stations", "ues", "links")
@@ -100,16 +116,25 @@ class UserView:
         inputs = np.empty((*cells.shape[:2], len(self.columns)), np.float32)
         places = np.empty((*cells.shape[:2], choices), np.int64)
         _describe(stations, ues, links, cells, places, inputs)
-        return inputs.reshape(-1, len(self.columns)), (places, cells, ues, stations.shape[1])
+        return inputs.reshape(-1, len(self.columns)), Seen(places, cells, ues, stations.shape[1])
 
-    def act(self, choices: Array, seen: Any) -> Ints:
-        places, cells, ues, stations = seen
+    def masks(self, seen: Seen) -> Bools:
+        """(B × M, choices) False where a choice has no link."""
+        allowed = seen.places > 0
+        allowed[..., 0] = True
+        if seen.has_two is not None:
+            allowed[..., -1] |= seen.has_two
+        return allowed.reshape(-1, allowed.shape[2])
+
+    def act(self, choices: Array, seen: Seen) -> Ints:
+        places, stations = seen.places, seen.num_stations
         shape = places.shape[:2]
         choices = direct_actions(choices, (shape[0] * shape[1],), places.shape[2], "link")
         wanted = np.take_along_axis(places, choices.astype(np.int64).reshape(*shape, 1), 2)[..., 0]
         newcomers = max(round(shape[1] / stations / UES_A_NEWCOMER), 1)
         granted = np.zeros(shape, np.int64)
-        _admit(wanted.copy(), cells, ues, newcomers, np.empty(stations, np.int64), granted)
+        next_in = np.empty(stations, np.int64)
+        _admit(wanted.copy(), seen.cells, seen.ues, newcomers, next_in, granted)
         return granted
 
 
@@ -130,19 +155,20 @@ class TwoLinkView(UserView):
         if not scenario.dual_connectivity:
             raise InputError("this policy picks second links; play it with dual_connectivity=True")
 
-    def see(self, observations: Mapping[str, Array]) -> tuple[Floats, Any]:
+    def see(self, observations: Mapping[str, Array]) -> tuple[Floats, Seen]:
         inputs, seen = self._see(observations, len(CHOICES) + 1)
         has_two = (observations["links"][..., _SERVING] == 0.5).any(axis=-1)
         inputs[:, -1] = has_two.ravel()
-        return inputs, (seen, has_two)
+        seen.places[has_two, -1] = 0  # a release asks no station for room
+        return inputs, seen._replace(has_two=has_two)
 
-    def act(self, choices: Array, seen: Any) -> Ints:
-        (places, cells, *rest), has_two = seen
-        toggles = np.reshape(choices, has_two.shape) == len(CHOICES)
-        places[has_two, -1] = 0  # a release asks no station for room
-        granted = super().act(choices, (places, cells, *rest))
-        adds, keeps = toggles & (granted > 0), has_two & ~toggles
-        second = np.select([adds, keeps], [granted, 0], cells.shape[2])
+    def act(self, choices: Array, seen: Seen) -> Ints:
+        assert seen.has_two is not None
+        toggles = np.reshape(choices, seen.has_two.shape) == len(CHOICES)
+        granted = super().act(choices, seen)
+        adds = toggles & (granted > 0)
+        keeps = seen.has_two & ~toggles
+        second = np.select([adds, keeps], [granted, 0], seen.cells.shape[2])
         return np.hstack([granted * ~toggles, second])
 
 

@@ -6,8 +6,9 @@ from types import FrameType
 from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode
 
-from mmq_gym.common.errors import InputError, warn
+from mmq_gym.common.errors import InputError, unknown_name, warn
 from mmq_gym.scenarios import Scenario
 
 _REGISTRATION = "gymnasium.envs.registration"
@@ -18,6 +19,11 @@ _NAMED_IDS: dict[str, tuple[str, str, Callable[[Scenario], object]]] = {
     "MmwMuwAssocTraffic": ("traffic", "traffic", lambda s: s.has_traffic),
     "MmwMuwAssocCrowd": ("crowd", "crowd", lambda s: s.num_crowds),
     "MmwMuwAssocSlow": ("slow", "control period", lambda s: s.period_frames > 1),
+    "MmwMuwAssocSmall": ("small", "crowd", lambda s: s.num_crowds),
+    "MmwMuwAssocPaperFloor": ("paper-floor", "floor", lambda s: s.floor_weight),
+    "MmwMuwAssocRush": ("rush", "traffic", lambda s: s.has_traffic),
+    "MmwMuwAssocBlind": ("blind", "periodic reports", lambda s: s.reports == "periodic"),
+    "MmwMuwAssocNight": ("night", "sleep", lambda s: s.sleeps),
 }
 
 
@@ -42,6 +48,13 @@ def check_observation(direct: bool, own: str, given: str | None) -> str:
             f"gives {given} and takes a {picked} for each UE"
         )
     return own if given is None else given
+
+
+def checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
+    names = [each.value for each in AutoresetMode]
+    if not isinstance(mode, AutoresetMode) and mode not in names:
+        raise unknown_name("autoreset_mode", mode, names)
+    return AutoresetMode(mode)
 
 
 def warn_of_options(options: Iterable[Any] | None, known: tuple[str, ...] = ()) -> None:

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mmq_gym.common.arrays import Array, Bools, Floats
-from mmq_gym.common.errors import InputError, unknown_name, whole_number
+from mmq_gym.common.errors import InputError, whole_number
 from mmq_gym.envs.masks import action_masks
 from mmq_gym.envs.shells import conventions
 from mmq_gym.envs.shells.base import FixedError, Shell
@@ -54,9 +54,7 @@ class AssociationVectorEnv(Shell, VectorEnv[Any, Any, Any]):
         **settings: Any,
     ) -> None:
         self._renderer = Renderer()  # `close` runs even if the checks below raise
-        modes = [mode.value for mode in AutoresetMode]
-        if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
-            raise unknown_name("autoreset_mode", autoreset_mode, modes)
+        self.autoreset_mode = conventions.checked_autoreset(autoreset_mode)
         self.render_mode = checked_mode(render_mode, self.metadata["render_modes"])
         self._open(
             load_scenario(scenario, **settings),
@@ -67,7 +65,6 @@ class AssociationVectorEnv(Shell, VectorEnv[Any, Any, Any]):
             local_rewards=local_rewards,
         )
         self.num_envs = num_envs
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_action_space = self.simulator.action_space
         self.single_observation_space = self.simulator.observation_space

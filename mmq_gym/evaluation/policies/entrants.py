@@ -26,6 +26,9 @@ from mmq_gym.scenarios import PRESETS, Scenario
 
 Actor = Callable[[Floats], Array]
 
+# In the folder of a LearningCurve: the lines that load its best model.
+LOAD_FILE = "load.py"
+
 
 @dataclass(frozen=True)
 class Entrant:
@@ -113,6 +116,10 @@ def labelled(policies: Any) -> dict[str, Any]:
         pairs = [(str(label), policy) for label, policy in policies.items()]
     else:
         listed = policies if isinstance(policies, list | tuple) else [policies]
+        if any(isinstance(policy, list | tuple) for policy in listed):
+            raise InputError(
+                'a list is not a policy; give training seeds a label, as in {"mine": [a, b, c]}'
+            )
         pairs = [(_label(policy), policy) for policy in listed]
     labels = [label for label, _ in pairs]
     if not labels:
@@ -159,15 +166,17 @@ def _entrant(label: str, policy: Any) -> Entrant:
         control = policy.control or declared_control(policy.model)
         return Entrant(label, policy, preference=preference, control=control, **policy.view())
     if isinstance(policy, SharedPolicy):
-        view = declared_view(policy) | {"control": declared_control(policy)}
-        return Entrant(label, policy, {}, policy.view.direct, policy.preference, **view)
+        view, control = declared_view(policy), declared_control(policy)
+        return Entrant(
+            label, policy, {}, policy.view.direct, policy.preference, control=control, **view
+        )
     if isinstance(policy, Policy):
         # One of ours that is as it was built is the same as its name, which plays whole batches.
         named = _is_ours(type(policy)) and is_as_built(policy)
         played, options = policy.recipe() if named else (policy, {})
         direct, preference = bool(policy.direct), policy.scenario.preference
-        view = view_of(policy) | {"control": declared_control(policy)}
-        return Entrant(label, played, options, direct, preference, **view)
+        view, control = view_of(policy), declared_control(policy)
+        return Entrant(label, played, options, direct, preference, control=control, **view)
     if inspect.isclass(policy) and issubclass(policy, Policy):
         return _of_class(label, policy)
     if not inspect.isclass(policy) and (hasattr(policy, "predict") or callable(policy)):
@@ -194,6 +203,8 @@ def _of_agent(label: str, name: str | Path) -> Entrant:
         )
     if not shipped and not path.exists() and path.name == path.stem == name:
         raise unknown_name("policy", name, [*baselines.BASELINES, *SHIPPED_AGENTS])
+    if not shipped:
+        _refuse_curve_folder(path)
     saved = read_agent(name)
     return Entrant(
         label,
@@ -203,6 +214,33 @@ def _of_agent(label: str, name: str | Path) -> Entrant:
         saved.preference,
         source=None if shipped else path,
         observation=saved.observes,
+    )
+
+
+def _refuse_curve_folder(path: Path) -> None:
+    """An SB3 model is a pickle, so only its owner may decide to load it."""
+    if (
+        model := next(
+            filter(Path.exists, (path / "best.zip", *sorted(path.glob("seed-*/best.zip")))), None
+        )
+    ) is None:
+        return
+    script = model.with_name(LOAD_FILE)
+    if script.exists():
+        lines = script.read_text("utf-8").replace(
+            "Path(__file__).parent", f"Path({model.parent.as_posix()!r})"
+        )
+        how = f"give {script.as_posix()}:policy in its place, which runs these lines"
+    else:
+        lines = (
+            f"model = PPO.load({model.as_posix()!r})  # or its own algorithm\n"
+            "policy = envs.as_policy(model)  # with the envs of its training; on gym.make's env, "
+            "the model itself"
+        )
+        how = "load it yourself, and give the policy"
+    raise InputError(
+        f"{model.parent} is the folder of a LearningCurve, and loading its model can run code; if "
+        f"you trust it, {how}:\n\n{lines.strip()}"
     )
 
 

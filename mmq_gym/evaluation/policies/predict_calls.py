@@ -1,6 +1,5 @@
 """The user's own models: calling `predict`, and telling whether an env is the one they expect."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.masks import action_masks
 from mmq_gym.envs.policy import Policy
-from mmq_gym.envs.shared.policy import SharedPolicy
+from mmq_gym.envs.shared.policy import SharedPolicy, keywords_of
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import (
     changers,
@@ -38,11 +37,8 @@ class Predictor:
 
     def __init__(self, model: Any, env: Any) -> None:
         self._model, self._normalizer = model, _missing_normalizer(model, env)
-        accepted = inspect.signature(model.predict).parameters
-        takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in accepted.values())
-        usual = ("state", "episode_start", "deterministic")
-        self._accepted = {*accepted, *(usual if takes_any else ())}
-        self.takes_masks = "action_masks" in accepted
+        self._accepted = keywords_of(model)
+        self.takes_masks = "action_masks" in self._accepted
         self._state, self._first = None, True
 
     def __call__(self, observation: Any, size: int, masks: Array | None) -> Any:

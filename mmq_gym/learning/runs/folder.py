@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mmq_gym.common.errors import InputError
-from mmq_gym.common.files import csv_text, write_atomically
+from mmq_gym.common.files import csv_text, write_atomically, write_unless_open
 from mmq_gym.common.versions import check_format, format_header, versions
 from mmq_gym.data.archives import part
 from mmq_gym.learning.agents.files import AGENT_FILE, SavedAgent
@@ -109,4 +109,4 @@ class Run:
         # A reward's named terms need not all appear at every checkpoint.
         columns = [*dict.fromkeys(key for row in curve for key in row)]
         rows = ([row.get(key, "") for key in columns] for row in curve)
-        write_atomically(self.folder / CURVE_FILE, csv_text(columns, rows))
+        write_unless_open(self.folder / CURVE_FILE, csv_text(columns, rows))

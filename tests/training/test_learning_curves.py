@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
-from support import QUICK_ES, SMALL
+from support import QUICK_ES, SMALL, short_period
 
 import mmq_gym
 from mmq_gym import InputError, LearningCurve, StationVecEnv, evaluate, plot_learning
@@ -57,8 +57,8 @@ def test_the_curve_holds_validation_rewards_and_keeps_the_best_model():
         assert by_hand(lambda _, policy=policy: policy).mean() == pytest.approx(best)
     rule = by_hand(lambda env: mmq_gym.baselines.make("mmq", env)).mean()
     assert lines_of(plot_learning("out").axes[0])["mmq"] == pytest.approx([rule, rule])
-    assert {path.name for path in Path("out").iterdir()} == {
-        *("best.zip", "curve.json", "curve.png", "curve.pdf")
+    assert {path.name for path in Path("out").glob("[!.]*")} == {
+        *("best.zip", "last.zip", "load.py", "curve.json", "curve.png", "curve.pdf")
     }
     with pytest.raises(InputError, match="already exists"):
         LearningCurve("out")
@@ -169,7 +169,9 @@ def test_a_report_draws_both_kinds_of_run_beside_the_rules_and_keeps_them():
 @pytest.mark.parametrize("name", PRESETS)
 @pytest.mark.parametrize("direct", [False, True])
 def test_each_presets_strongest_rule_can_play_it_in_that_track(name, direct):
-    scenario = mmq_gym.load_scenario(name, episode_frames=1)
+    scenario = mmq_gym.load_scenario(
+        name, episode_frames=2, **short_period(name, 1 if direct else 2)
+    )
     rule = strongest_rule(scenario, direct).removesuffix("-tuned")
     track = "direct" if direct and name != "night" else "quotas"
     assert evaluate(rule, scenario, episodes=1).tracks[rule] == track

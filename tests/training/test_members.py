@@ -8,13 +8,13 @@ import pytest
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
-from support import SMALL
+from support import SMALL, short_period
 
 import mmq_gym
 from mmq_gym import InputError, StationVecEnv, UserVecEnv, evaluate, load_scenario
-from mmq_gym.envs.shared.copies import Copies
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.scenarios import PRESETS
+from mmq_gym.training.copies import Copies
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*episodes are too few")
 
@@ -48,7 +48,7 @@ def own_path_loss(ues, sites):
 @pytest.mark.parametrize("name", [*PRESETS, "own model"])
 def test_copies_play_exactly_as_separate_networks_do(name):
     own = {"muw_path_loss": own_path_loss} if name == "own model" else {}
-    scenario = load_scenario("urban" if own else name, **own)
+    scenario = load_scenario("urban" if own else name, **own or short_period(name))
     copies, separate = Copies(scenario, 1, 3, 2), Simulator(scenario, 3, 1)
     rng = np.random.default_rng(0)
     for seed in (5, None):
@@ -64,7 +64,8 @@ def test_copies_play_exactly_as_separate_networks_do(name):
 @both
 @pytest.mark.parametrize("name", PRESETS)
 def test_every_preset_gives_finite_steps_within_the_spaces(kind, name):
-    envs, _ = begun(kind(name, networks=1, copies=2, episode_frames=4))
+    period = short_period(name, 1 if kind.direct else 2)
+    envs, _ = begun(kind(name, networks=1, copies=2, episode_frames=4, **period))
     members = envs.scenario.num_ues if envs.direct else envs.scenario.num_stations
     seen, rewards, _, infos = envs.step(any_actions(envs))
     assert seen.shape == (2 * members, len(envs.columns)) == (len(infos), *seen.shape[1:])
@@ -280,7 +281,11 @@ def test_an_episode_ends_as_sb3_expects():
         last = plain.step([[-1] * 6 + [0] * 6])
         total += plain.rewards()[0]
     assert ended.all()
-    assert infos[1]["episode"] == {"r": pytest.approx(total), "l": 6}
+    assert infos[1]["episode"] == {
+        "r": pytest.approx(total),
+        "l": 2,
+        "t": pytest.approx(0, abs=600),
+    }
     assert infos[1]["TimeLimit.truncated"]
     assert infos[1]["terminal_observation"] == pytest.approx(envs.view.see(last)[0][1])
     assert seen[:6] == pytest.approx(envs.view.see(plain.reset())[0])

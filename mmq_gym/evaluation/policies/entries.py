@@ -1,4 +1,4 @@
-"""What a user enters in the benchmark: a policy, or one for each training seed."""
+"""What a user enters in a comparison: a policy, or one for each training seed."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -77,7 +77,10 @@ _SLOW = Recipe(
     envs=672, copies=8, step_frames=1, frames=300, gamma=0.5,
     rollout=3, batches=4, epochs=5, learning_rate=5e-3, entropy=0.007, width=64,
 )  # fmt: skip
-_SLOW_WITHOUT_QUEUES = replace(_SLOW, gamma=0.0, rollout=2, entropy=0.003)
+# A quota is a whole number of UEs, so small noise would seldom change it.
+_SLOW_WITHOUT_QUEUES = replace(
+    _SLOW, envs=1344, gamma=0.0, rollout=2, epochs=3, entropy=0.02, log_noise=-0.5
+)
 
 
 def recipe_for(scenario: Scenario, direct: bool) -> Recipe:
