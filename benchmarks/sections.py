@@ -73,7 +73,7 @@ class Section:
     def write(
         self, name: str, played: Mapping[str, Results | Scores], figure: Any, **parts: Any
     ) -> None:
-        """NAME.md, from the template of that name beside this file, NAME.csv, and the figure."""
+        """NAME.md, from the template of that name beside this file, NAME.csv, and any figure."""
         templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(HERE),
             trim_blocks=True,
@@ -83,8 +83,9 @@ class Section:
         files: dict[str, str | bytes] = {
             f"{name}.md": templates.get_template(f"{name}.md.jinja").render(**parts),
             f"{name}.csv": results_csv(played),
-            f"images/{name}.png": image_bytes(figure),
         }
+        if figure:
+            files[f"images/{name}.png"] = image_bytes(figure)
         for file, content in files.items():
             write_atomically(self.arguments.out / file, content)
         print("Wrote", self.arguments.out / f"{name}.md")

@@ -35,9 +35,10 @@ RUNS = {
     "slow-shortest": "--task slow --frames 280000",
     "slow-fewer-inputs": f"{SHORT} --without {RULES_INPUTS}",
     "rush": "--networks 6 --frames 1100000",
-} | {f"slow-{s:g}s": f"{SHORT} --set control_period_s={s}" for s in PERIODS_S}
+}
 # At one frame, slow is rush with longer episodes.
 BY_PERIOD = {s: f"slow-{s:g}s" for s in PERIODS_S} | {0.1: "rush", TASK_PERIOD_S: "slow-short"}
+RUNS = {run: f"{SHORT} --set control_period_s={s}" for s, run in BY_PERIOD.items()} | RUNS
 SHORTER = {
     "PPO, short": "slow-short",
     "PPO, short, without the rule's inputs": "slow-fewer-inputs",

@@ -172,3 +172,22 @@ def test_each_command_of_the_manual_has_its_trained_models(script, line):
     assert all(Path(out, f"seed-{seed}/finished.json").exists() for seed in args.seeds)
     names["main"]()
     assert names["load"](Path(out, "seed-1")).view.control == (args.control or "both")
+
+
+def section_runs():
+    sys.path.insert(0, str(ROOT / "benchmarks"))
+    try:
+        scripts = (ROOT / f"benchmarks/{name}.py" for name in ("slow_controller", "quota_levers"))
+        runs = {k: v for path in scripts for k, v in runpy.run_path(str(path))["RUNS"].items()}
+    finally:
+        sys.path.pop(0)
+    return runs
+
+
+def test_the_sections_models_were_trained_as_their_scripts_say(script):
+    for name, options in section_runs().items():
+        shutil.copytree(ROOT / "train/trained" / name, name)
+        more = "--train-only", "--seeds", "1", "2", "3"
+        names = script("from_scratch.py", name, *shlex.split(options), *more)
+        assert all(Path(name, f"seed-{seed}/finished.json").exists() for seed in (1, 2, 3))
+        names["main"]()  # it refuses a folder that was trained in another way

@@ -13,7 +13,15 @@ import numpy as np
 import pytest
 from support import ROOT, SMALL
 
-from mmq_gym import StationVecEnv, UserVecEnv, evaluate, load_scenario, plot_learning, resume
+from mmq_gym import (
+    LearningCurve,
+    StationVecEnv,
+    UserVecEnv,
+    evaluate,
+    load_scenario,
+    plot_learning,
+    resume,
+)
 from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.evaluation.curve_files import read_curve
 from mmq_gym.evaluation.policies.entrants import entrants_from
@@ -127,6 +135,34 @@ def test_a_stored_scenario_with_two_links_and_a_profiles_file_gives_the_stored_r
     assert now.scenario_hash == then.scenario_hash
     for metric in ("reward", "two_link_share", "handover_term"):
         assert now.samples("greedy", metric) == pytest.approx(then.samples("greedy", metric), 1e-3)
+
+
+def test_a_stored_scenario_with_a_slow_controller_gives_the_stored_results():
+    then = Results.load("5/control")
+    now = evaluate([*then.records], "5/control/scenario.toml", episodes=3)
+    assert now.scenario_hash == then.scenario_hash
+    for label in then.records:
+        assert now.samples(label) == pytest.approx(then.samples(label), rel=1e-3)
+
+
+@pytest.mark.parametrize("task", ["slow", "crowd"])
+def test_a_stored_curves_own_lines_load_a_model_that_earns_what_it_says(task):
+    now = validated(entrants_from(f"5/{task}/load.py:policy")[0], load_scenario(task), 2)
+    best = read_curve(Path(f"5/{task}/curve.json")).best
+    assert now["reward"] == pytest.approx(best["reward"], rel=0.03)
+    assert best["steps"] > 0
+
+
+@pytest.mark.parametrize("folder", ["4/paper-floor", "5/slow"])
+def test_a_stored_curve_resumes(folder):
+    from stable_baselines3 import PPO
+
+    then, envs = read_curve(Path(folder, "curve.json")), StationVecEnv(folder[2:])
+    curve = LearningCurve(folder, resume=True, baselines=[*then.rules], episodes=2, points=1)
+    model = PPO("MlpPolicy", envs, seed=0, **envs.ppo_settings)
+    model.learn(then.rows[-1]["steps"] * envs.timesteps_a_frame + 1, curve)
+    assert curve.curve.rows[: len(then.rows)] == then.rows
+    assert then.rows[-1]["steps"] < curve.curve.rows[-1]["steps"] < 2 * then.rows[-1]["steps"]
 
 
 def test_no_sample_or_shipped_file_names_a_folder_of_the_machine_that_wrote_it():

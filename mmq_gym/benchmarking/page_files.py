@@ -149,8 +149,10 @@ def _older_table(older: Mapping[str, Results]) -> Table:
             standings.beside_rule(results, agent, results.reference, key)
             for key in (results.worst_served, "handover_rate_hz")
         ]
-        rows.append([name, str(results.episodes), figure, *leads, *both])
-    header = ["preset", "episodes", "agent", "its track (quotas)", "the other track (direct)"]
+        levers = standings.levers(results, agent)
+        rows.append([name, str(results.episodes), figure, levers, *leads, *both])
+    header = ["preset", "episodes", "agent", standings.LEVERS_HEADING]
+    header += ["its track (quotas)", "the other track (direct)"]
     return Table("", [*header, "worst-served 5%, Mbit/s", "handovers a UE a second"], rows)
 
 

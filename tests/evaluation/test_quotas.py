@@ -1,11 +1,13 @@
 """The task crowd: its rule, which lever did the work, and the picture of the quotas."""
 
 import itertools
+import re
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from support import ROOT
 
 import mmq_gym
 from mmq_gym import InputError, baselines, evaluate, load_scenario, matching
@@ -121,3 +123,12 @@ def test_the_papers_report_sets_mmq_against_the_optimum():
     assert [float(cell.split()[0]) for cell in first[1:3]] == np.mean(utilities, 0).round(
         2
     ).tolist()
+
+
+def test_the_results_pages_three_ues_are_moved_as_it_says():
+    page = (ROOT / "docs/results.md").read_text()
+    rows = re.findall(r"^\| [123] \| (\d+) \| (\d+) \|", page, re.M)
+    utility_db = 10 * np.log10(np.array(rows, float))
+    assert matching.optimal(utility_db, [0, 1]).tolist() == [1, 0, 0]
+    assert matching.mmq(utility_db, [0, 1]).tolist() == [0, 0, 1]
+    assert (utility_db + np.array([0, 1])).argmax(axis=1).tolist() == [1, 0, 0]
