@@ -29,7 +29,7 @@ from mmq_gym.results.tables import Table
 SEEDS, EPISODES = (1, 2, 3, 4, 5), 500
 BEST_RULE = "mmq-tuned"
 RULES = (BEST_RULE, "load-aware-tuned", "max-sinr-tuned", "max-rssi-tuned", "mmq")
-CHANGED = {"gamma": 0.0, "policy_kwargs": {"log_std_init": -1.0}, "learning_rate": 1e-3}
+CHANGED = {"gamma": 0.0, "n_steps": 512, "policy_kwargs": {"log_std_init": -1.5}}
 
 
 class Run(NamedTuple):

@@ -184,6 +184,8 @@ def find_columns(
         matches = next(filter(None, tiers), [])
         if field in (*ONE_CELL, *ANGLE_PARTS, "date"):
             matches = matches[:1]
+        if field == "user":  # beside another, as in a phone's log, a node is the base station
+            matches = [i for i in matches if not names[i].startswith("node")] or matches
         if len(matches) > 1:
             first, second = (header[i].strip() for i in matches[:2])
             raise InputError(

@@ -12,9 +12,7 @@ from mmq_gym.common.errors import InputError, warn
 from mmq_gym.data.column_titles import IN_SECONDS, plain
 from mmq_gym.data.coordinates import project_m
 from mmq_gym.data.tables import Table
-
-# The years 1970 to 2099 as spreadsheets store dates: in days since 1900.
-_SPREADSHEET_DAYS = (25_569, 73_051)
+from mmq_gym.data.times import SPREADSHEET_DAYS
 
 
 def check_area(origin: tuple[float, float] | None, crop_radius_m: float | None) -> None:
@@ -61,12 +59,12 @@ def check_metres(table: Table, positions: Floats) -> None:
 def check_seconds(table: Table, time: Floats, track: Ints) -> None:
     """Refuse numbers that look like a spreadsheet's dates, unless the header says seconds."""
     title = table.titles["time_s"]
-    low, high = _SPREADSHEET_DAYS
+    low, high = SPREADSHEET_DAYS
     if plain(table.meanings["time_s"]) in IN_SECONDS or time.min() < low or time.max() > high:
         return
     # Seconds since midnight fall in the same range, but they come in larger steps.
     steps = np.diff(time)[np.diff(track) == 0]
-    if "date" in plain(title) or (len(steps) and np.median(steps) < 0.05):
+    if len(steps) and np.median(steps) < 0.05:
         raise InputError(
             f"{table.where}: {title} holds numbers like {time[0]}, which may be a spreadsheet's "
             "dates in days; save them in the form 2024-01-31T08:30:00, or name the column "

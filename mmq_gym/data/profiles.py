@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import chain, compress, islice, zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ from mmq_gym.data.cell_values import Parser, number
 from mmq_gym.data.column_titles import TIME_UNITS, field_of, time_unit_in, words
 from mmq_gym.data.headers import Header, NoHeaderError
 from mmq_gym.data.named_columns import Columns, Naming
-from mmq_gym.data.raw_tables import excerpt, width_of
+from mmq_gym.data.profile_order import in_order
+from mmq_gym.data.raw_tables import Records, excerpt, width_of
 from mmq_gym.data.row_batches import Batch, RowSource
 from mmq_gym.data.tables import open_grid
 from mmq_gym.data.times import Clock, is_time
@@ -31,6 +32,7 @@ _FACTOR_WORDS = {"factor", "demand", "load", "traffic", "multiplier", "scale", "
 _COUNT_WORDS = {"frame", "frames", "step", "steps", "slot", "slots", "week", "weeks"}
 VOLUME_UNIT = r"[kmgt]i?b(?:ps|it/s|its?|ytes?)?|bps|bits?|bytes?|erl(?:angs?)?"
 _UNIT_AT_END = re.compile(rf"(?<=[\d ])({VOLUME_UNIT}|%)$", re.IGNORECASE)
+_ROWS_LOOKED_AT = 100
 _NAME_THEM = 'name them, as in demand_columns = {time = "Start", factor = "Cell 7"}'
 
 
@@ -38,6 +40,9 @@ def profile_rows(
     source: Any, columns: Columns | None = None, time_unit: str | float | None = None
 ) -> tuple[Floats, str]:
     """(n, 2) rising seconds from 0 and values, of a file or of columns, and the values' title."""
+    cell = None
+    if isinstance(columns, Mapping) and "cell" in columns:
+        cell, columns = columns["cell"], {k: v for k, v in columns.items() if k != "cell"} or None
     naming = Naming.of(columns, _FIELDS, ("factor",))
     is_file = isinstance(source, str | PathLike)
     label = source if is_file else "the profile"
@@ -50,7 +55,14 @@ def profile_rows(
             "each row, with times like 90, 08:30 or 2024-01-31 08:30"
         ) from None
     table = RowSource(label, replace(grid, unit="line") if grid.form == "text" else grid)
-    found = _columns(grid.header[: width_of(grid.header)], naming, table.where)
+    head = [*islice(grid.records, 1)]
+    grid = replace(grid, records=chain(head, grid.records))
+    header = grid.header[: width_of(grid.header)]
+    found = _columns(header, head[0][1] if head else [], naming, table.where)
+    table.columns_read = {*found.values()}
+    records = table.lined_up(grid)
+    if cell is not None:
+        records = _of_one_cell(records, cell, table.columns_read, table.where)
     untitled = {"time_s": "the time", "factor": "the value"}
     table.titles = {k: grid.header[i].strip("- ") or untitled.get(k, k) for k, i in found.items()}
     table.meanings = table.titles | naming.keys
@@ -59,7 +71,7 @@ def profile_rows(
     clock = Clock(parser, time_unit, "demand_time_unit", short_unit)
     parts: list[Array] = [np.empty((0, 3))]
     units: set[str] = set()
-    for batch, _ in table.batches(table.lined_up(grid), found):
+    for batch, _ in table.batches(records, found):
         batch = _with_clock_hours(batch) if time_unit_in(title) == "h" else batch
         values = clock.read(batch), _factors(parser, batch, units), batch.rows
         parts.append(np.column_stack(values)[~batch.bad])
@@ -68,18 +80,27 @@ def profile_rows(
     rows = np.concatenate(parts)
     if len(rows) < 2:
         raise InputError(f"{table.where}: a profile has two or more rows; add its last moment")
-    rows = rows[::-1] if (np.diff(rows[:, 0]) < 0).all() and clock.kind == "timestamp" else rows
+    clock.settle_unit(rows[:, 0])
     if clock.kind == "number" and time_unit is None:
         _check_unit(clock, rows[:, 0])
-    rows[:, 0] = clock.in_seconds(rows[:, 0] - rows[0, 0])
-    if len(back := np.flatnonzero(np.diff(rows[:, 0]) <= 0)):
-        (before_s, *_), (time_s, _, row) = rows[back[0] : back[0] + 2]
-        raise table.error(
-            int(row),
-            f"{time_s:g} s follows {before_s:g}; the times must rise. Keep one row for each time, "
-            "and past midnight give dates with times such as 08:30, or write 24:00",
+    times = rows[:, 0] - (rows[0, 0] if clock.kind == "number" else 0)
+    ordered = in_order(clock, clock.in_seconds(times), rows[:, 1], rows[:, 2].astype(int))
+    return ordered, " in ".join([table.titles["factor"], *units - {""}])
+
+
+def _of_one_cell(records: Records, cell: str, used: set[int], where: str) -> Records:
+    """The rows in which one of the columns that are not read holds this name."""
+    has_any = False
+    for rows, whole in records:
+        others = ({c.strip() for i, c in enumerate(cells) if i not in used} for cells in whole)
+        if any(kept := [cell in names for names in others]):
+            has_any = True
+            yield rows[kept], [*compress(whole, kept)]
+    if not has_any:
+        raise InputError(
+            f"{where}: no row names the cell {cell!r}; check its spelling, or if each cell has a "
+            f"column, {_NAME_THEM}"
         )
-    return rows[:, :2], " in ".join([table.titles["factor"], *units - {""}])
 
 
 def _with_clock_hours(batch: Batch) -> Batch:
@@ -95,14 +116,15 @@ def _with_clock_hours(batch: Batch) -> Batch:
 def _check_unit(clock: Clock, times: Floats) -> None:
     """A title such as "interval 15 min" may count such intervals, or minutes."""
     table, title = clock.table, clock.table.titles["time_s"]
-    way_out = 'give demand_time_unit, such as "s", "min", "h", or 900 for quarter-hours'
+    way_out = (
+        'give demand_time_unit, such as "ms", "s", "min", "h", "day", or 900 for quarter-hours'
+    )
     if _COUNT_WORDS & {*words(title)}:
         raise InputError(f"{table.where}: the unit of {excerpt(title)} is not read; {way_out}")
     is_named = clock.unit or time_unit_in(title)  # the key time_s in columns says nothing of it
-    is_unix_time = 1e9 < times[0] < 1e10
     if (clock.unit == "h" and 15 <= np.diff(times).min() <= 100) or 19e6 < times[0] < 21e6:
         is_named, way_out = False, f"{way_out}; write 0830 as 08:30, and 20240131 as 2024-01-31"
-    if re.search(r"\d", title) or not (is_named or is_unix_time):
+    if re.search(r"\d", title) or not (is_named or clock.has_dates):
         read = f"as read, the profile lasts {np.ptp(clock.in_seconds(times)):,g} s"
         warn(f"{table.where}: the unit of time is unclear, and {read}; {way_out}")
 
@@ -118,10 +140,17 @@ def _factors(parser: Parser[RowSource], batch: Batch, units: set[str]) -> Floats
     return parser.numbers(bare, "factor") / np.where(hundreds, 100, 1)
 
 
-def _columns(header: Sequence[str], naming: Naming, where: str) -> dict[str, int]:
+def _columns(
+    header: Sequence[str], rows: list[list[str]], naming: Naming, where: str
+) -> dict[str, int]:
     """Where the time, the factor and any date are. If no title tells, the time comes first."""
     found = {name: i for name, i in naming.locate(header, where).items() if i is not None}
     free = [i for i, title in enumerate(header) if title.strip() and i not in found.values()]
+    free = (
+        [i for i in free if not _is_text(rows, i) or _names_time(header[i])]
+        if len(header) > 2
+        else free
+    )
     times = [i for i in free if _names_time(header[i])]
     dates = [i for i in times if field_of(header[i], ("date",))]
     if dates and len(times) + ("time_s" in found) > 1 and "date" not in naming.titles:
@@ -143,6 +172,11 @@ def _columns(header: Sequence[str], naming: Naming, where: str) -> dict[str, int
     if "db" in words(title := header[found["factor"]]):
         raise InputError(f"{where}: the unit of {excerpt(title)} is not read; give plain factors")
     return found
+
+
+def _is_text(rows: list[list[str]], column: int) -> bool:
+    cells = [cells[column] for cells in rows[:_ROWS_LOOKED_AT] if column < len(cells)]
+    return any(map(str.strip, cells)) and not any(map(_is_value, cells))
 
 
 def _names_time(title: str) -> bool:

@@ -19,7 +19,7 @@ from mmq_gym.data.row_batches import Batch
 from mmq_gym.data.row_positions import Origin, Values, empty_crop, in_crop, read_rows, take
 from mmq_gym.data.tables import Table
 from mmq_gym.data.times import Clock
-from mmq_gym.data.track_steps import check_one_user, distinct_samples, long_steps
+from mmq_gym.data.track_steps import check_one_user, check_relay, distinct_samples, long_steps
 
 Source = str | PathLike[str] | Any  # a path, or what `Rows` takes
 
@@ -279,12 +279,16 @@ def _samples(values: Values, clock: Clock, names: list[str]) -> Values:
     )
     values = take(values, kept) | {"gap": np.logical_or.reduceat(values["gap"], kept)}
     unshifted = SCENARIO_TIME in (table.titles["time_s"], table.meanings["time_s"])
+    if not unshifted:
+        clock.settle_unit(values["time"])
     if clock.kind == "number" and clock.unit is None and not unshifted:
         check_seconds(table, values["time"], values["track"])
     start = values["time"].min(initial=0 if unshifted else np.inf)
     values["time"] = clock.in_seconds(values["time"] - start)
     if "user" not in table.titles:
         check_one_user(table, values["time"], values["position"])
+    else:
+        check_relay(table, values["time"], values["position"], values["track"])
     return values
 
 

@@ -37,6 +37,7 @@ class RowSource:
         where: That, and the header's row.
         titles: The file's own name for each field that it has.
         meanings: What each field is called: by the user's `columns`, or else by the file.
+        columns_read: The places of the columns that are used, once those are known.
     """
 
     def __init__(self, path: object, grid: Grid) -> None:
@@ -45,6 +46,8 @@ class RowSource:
         self.where = f"{path}, {grid.unit} {grid.header_row}" if grid.header_row else str(path)
         self.titles: dict[str, str] = {}
         self.meanings: dict[str, str] = {}
+        self.columns_read: set[int] = set()
+        self._is_ragged = False
         self.rows_seen = 0
         self._faults: Counter[str] = Counter()
         self._examples: dict[str, InputError] = {}
@@ -102,6 +105,7 @@ class RowSource:
         width = width_of(grid.header)
         for rows, records in grid.records:
             if set(map(len, records)) != {width} or not all("".join(r).strip() for r in records):
+                records = self._padded(records, width)
                 kept = [self._holds_data(*pair, width) for pair in zip(rows, records, strict=True)]
                 rows = rows[kept]
                 records = [cells[:width] for cells, keep in zip(records, kept, strict=True) if keep]
@@ -116,6 +120,25 @@ class RowSource:
             self.rows_seen += len(whole)
             cells = {name: [row[i] for row in whole] for name, i in columns.items()}
             yield Batch(rows, cells, np.zeros(len(rows), bool)), whole
+
+    def _padded(self, records: list[list[str]], width: int) -> list[list[str]]:
+        """Some programs end a row at its last value. But a rare short row has lost a cell."""
+        if not self.columns_read or self.delimiter == " ":
+            return records
+        is_short = [max(self.columns_read) < len(cells) < width for cells in records]
+        if not self._is_ragged and sum(is_short) > MAX_BAD_SHARE * len(records):
+            # If all are equally short, the missing cell may as well be the first.
+            are_alike = len({*map(len, records)}) == 1
+            self._is_ragged = not are_alike or 0 in self.columns_read
+            if self._is_ragged and are_alike:
+                warn(
+                    f"{self.where}: the rows have fewer cells than there are titles, and are read "
+                    "under the first ones; if that is wrong, remove the titles that have no column"
+                )
+        if not self._is_ragged:
+            return records
+        pairs = zip(records, is_short, strict=True)
+        return [cells + [""] * (width - len(cells)) * short for cells, short in pairs]
 
     def _holds_data(self, row: int, cells: list[str], width: int) -> bool:
         if not "".join(cells).strip():

@@ -68,6 +68,10 @@ class Table(RowSource):
         if self.naming.titles.get("date") and "time_s" not in named:
             self._columns.setdefault("time_s", self._columns["date"])
         self.titles = {field: self.header[i].strip() for field, i in self._columns.items()}
+        if self.form == "text" and any(
+            {*pair} <= self.titles.keys() for pair in (_METRES, _DEGREES)
+        ):
+            self.columns_read = {*self._columns.values()}
         first = next(grid.records, None)
         if first is None:
             self.refuse_if_mostly_bad()

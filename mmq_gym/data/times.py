@@ -5,7 +5,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from numbers import Real
 from typing import Any
 
@@ -44,7 +44,16 @@ _NAMED_MONTHS = [
     re.compile(_WEEKDAY + r"[-./, ]+".join(parts) + r"(?!\d)")
     for parts in itertools.permutations((_DAY, _MONTH, r"(?P<year>\d{4})"))
 ]
+# 06-May-31, as spreadsheets show a date: the year is last.
+_NAMED_MONTHS += [
+    re.compile(_WEEKDAY + r"[-./, ]+".join([*parts, r"(?P<year>\d\d)"]) + r"(?![\d:])")
+    for parts in itertools.permutations((_DAY, _MONTH))
+]
 _ROWS_THAT_DECIDE = 25
+# Unix time, which counts seconds from 1970, in the years 2001 to 2286. Units do not overlap here.
+_UNIX_TIMES_S = (1e9, 1e10)
+# The years 1970 to 2099 as spreadsheets store dates: in days since 1900.
+SPREADSHEET_DAYS = (25_569, 73_051)
 
 
 class Clock:
@@ -57,6 +66,7 @@ class Clock:
     Attributes:
         kind: "number", "timestamp" or "time of day".
         iso: Whether every time so far was a plain number or ISO 8601.
+        has_dates: Whether each time says which day it is.
     """
 
     def __init__(
@@ -84,6 +94,7 @@ class Clock:
         self.kind, self.iso = "", self.unit is None
         self._first: datetime | None = None
         self._zones: set[str] = set()
+        self.has_dates = False
 
     def read(self, batch: Batch) -> Floats:
         """The times, which `in_seconds` finishes."""
@@ -101,12 +112,34 @@ class Clock:
             days = (day.strip().removesuffix("T00:00:00") for day in batch.cells["date"])
             cells = [f"{day} {cell.strip()}" for day, cell in zip(days, cells, strict=True)]
             batch = Batch(batch.rows, {"time_s": cells}, batch.bad)
+        self.has_dates = True
         if self._first is None and self.unit is None:
             self.unit = _evident_order(cells)
         times = np.array([self._since_first_s(batch, index) for index in range(len(cells))])
         cause = "not a time; use seconds on every row, or the form 2024-01-31T08:30:00"
         self.parser.reject(batch, "time_s", np.isnan(times), cause)
         return times
+
+    def settle_unit(self, times: Floats) -> None:
+        """After `read`: numbers with no unit may be dates, which only one unit can make of them."""
+        if self.kind != "number" or not len(times):
+            return
+        low, high, meaning = times.min(), times.max(), plain(self.table.meanings["time_s"])
+        for unit in [self.unit] if self.unit else ["s"] if meaning in IN_SECONDS else PER_SECOND:
+            scale = PER_SECOND.get(unit, 0)  # type: ignore[arg-type]
+            if scale >= 1 and _UNIX_TIMES_S[0] * scale < low <= high < _UNIX_TIMES_S[1] * scale:
+                self.has_dates, self.unit = True, self.unit or (None if unit == "s" else unit)
+        is_titled = "date" in plain(self.table.titles["time_s"]) and meaning not in IN_SECONDS
+        are_days = SPREADSHEET_DAYS[0] <= low <= high <= SPREADSHEET_DAYS[1]
+        if are_days and (self.unit == "day" or (is_titled and not self.unit)):
+            self.has_dates, self.unit = True, "day"
+        self.iso &= self.unit is None
+
+    def local_hour(self, time_s: float) -> float:
+        """The hour on the wall at a time that `read` gave; infinite if the times are not local."""
+        if self._first is None or self._first.tzinfo:
+            return math.inf
+        return (self._first + timedelta(seconds=time_s)).hour
 
     def in_seconds(self, elapsed: Floats) -> Floats:
         """Differences of what `read` gave, in seconds."""
@@ -196,8 +229,9 @@ class Clock:
             return None
         year, month, day, hours, minutes, seconds, half, zone = match.groups()
         if len(year) < 4:
-            if order not in DATE_ORDERS or len(day) < 4:
+            if order not in DATE_ORDERS or len(day) not in (2, 4):
                 return None
+            day = _whole_year(day)
             year, month, day = (day, month, year) if order == "day-first" else (day, year, month)
         whole, _, fraction = (seconds or "00").replace(",", ".").partition(".")
         clock = f"{_hour(hours or '0', half):02}:{minutes or '00'}:{whole}.{fraction or 0}"
@@ -237,8 +271,12 @@ def _with_month_number(text: str) -> str:
     for date in filter(None, (pattern.match(text) for pattern in _NAMED_MONTHS)):
         for month, name in enumerate(_MONTHS.split(), 1):
             if name.startswith(date["month"]):
-                return f"{date['year']}-{month}-{date['day']}{text[date.end() :]}"
+                return f"{_whole_year(date['year'])}-{month}-{date['day']}{text[date.end() :]}"
     return text
+
+
+def _whole_year(year: str) -> str:
+    return year if len(year) == 4 else str(datetime.strptime(year, "%y").year)
 
 
 def _hour(hours: str, half: str | None) -> int:

@@ -15,6 +15,8 @@ IMPOSSIBLE_SPEED_MPS = 170.0
 GAP_STEPS, SHORTEST_GAP_S = 10, 30.0
 # More rows than this in a run that goes back in time are a second day or a second user.
 _MOST_STRAYS_IN_A_ROW = 3
+# How far a satellite fix may stray.
+_RELAY_M = 10.0
 
 
 def distinct_samples(
@@ -94,6 +96,27 @@ def check_one_user(table: Table, time_s: Floats, position_m: Floats) -> None:
         raise InputError(
             f"{table.where}: there is no user column, and as one track the rows jump about at up "
             f"to {speeds.max():,.0f} m/s; name the user column {HOW_TO_NAME}"
+        )
+
+
+def check_relay(table: Table, time_s: Floats, position_m: Floats, track: Ints) -> None:
+    """Warn if the users take turns along one path. In a phone's log, they are its stations."""
+    order = np.argsort(time_s, kind="stable")
+    steps_s, steps_m = np.diff(time_s[order]), np.hypot(*np.diff(position_m[order], axis=0).T)
+    changes = np.diff(track[order]) != 0
+    if (
+        table.form in ("gpx", "sumo")
+        or not 0 < changes.sum() <= len(changes) / 2
+        or not steps_s.all()
+    ):
+        return
+    is_soon = steps_s[changes] <= GAP_STEPS * np.median(steps_s[~changes])
+    is_near = steps_m[changes] <= _RELAY_M + 2 * steps_m[~changes].max()
+    if (is_soon & is_near).all():
+        warn(
+            f"{table.where}: each {table.titles['user']} starts where and when the last one ended, "
+            "so they may be the stations of one user; if so, give columns={'user': ''} "
+            "(track_columns in a scenario)"
         )
 
 
