@@ -66,7 +66,7 @@ plugins:
             members_order: source
             filters: # members that only the package itself has a use for
               - "!^_"
-              - "!^(view|validated|given|calls_python|is_still|demand_varies|balance_cost|band_switch_s)$"
+              - "!^(view|validated|given|chosen|bias_share|calls_python|is_still|demand_varies|balance_cost|band_switch_s)$"
               - "!^(recipe|act_on_flat|spec|set_wrapper_attr|load_state_dict|save_json)$"
               - "!^(has_cost|style|is_telling|row_name|leading_metrics|lines|is_flat)$"
             docstring_section_style: list

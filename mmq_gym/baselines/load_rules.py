@@ -10,7 +10,7 @@ from mmq_gym.baselines.cell_costs import airtime_and_waiting, interference_cost
 from mmq_gym.baselines.registry import baseline
 from mmq_gym.common.arrays import Array, Floats
 from mmq_gym.common.errors import InputError
-from mmq_gym.envs.actions import require_lever
+from mmq_gym.envs.actions import require_lever, warn_of_count
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.simulator import Simulator
 from mmq_gym.network.constants import BIAS_LIMIT_DB
@@ -166,6 +166,7 @@ class LoadAware(Biased):
         super().__init__(env, mmw_bias_db)
         self._load = SmoothedLoad(self.simulator, smoothing_s)
         self._alpha, self._quota = within("alpha", alpha, 0, 100), within("quota", quota, -1, 1)
+        warn_of_count("quota", quota)
         if quota > -1:
             require_lever(self.scenario, QUOTAS, f"quota is {quota:g}")
         self._airtime_share = traffic_option(self.scenario, "airtime_share", airtime_share, 0, 0, 1)

@@ -15,6 +15,7 @@ from mmq_gym.envs.actions import (
     lever_places,
     require_lever,
     top_quotas,
+    warn_of_count,
 )
 from mmq_gym.envs.observations.station_rows import FEATURES
 from mmq_gym.envs.policy import Policy
@@ -52,6 +53,7 @@ class PerBand(Policy):
         for name, level in (("mmw_quota", mmw_quota), ("muw_quota", muw_quota)):
             if level is not None and level > -1:
                 require_lever(self.scenario, QUOTAS, f"{name} is {level:g}")
+            warn_of_count(name, level)
             if not abs(level or 0) <= 1:
                 raise InputError(
                     f"{name} is {level:g}; it is not a count of UEs, but runs from -1 (none) "

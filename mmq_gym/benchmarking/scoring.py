@@ -8,12 +8,12 @@ from typing import Any
 
 from mmq_gym.benchmarking.kept import kept_or_played
 from mmq_gym.benchmarking.scores import Scores
-from mmq_gym.benchmarking.tasks import NO_TASKS, Case, Task, task_named
+from mmq_gym.benchmarking.tasks import NO_TASKS, TASKS, Case, Task, task_named
 from mmq_gym.common.errors import InputError, warn, whole_number
 from mmq_gym.common.progress import Bars, progress_bars
 from mmq_gym.common.seeds import TEST_SEED
 from mmq_gym.common.workers import run_tasks
-from mmq_gym.evaluation.compare import results_of
+from mmq_gym.evaluation.compare import results_of, warn_of_scenario_as_policy
 from mmq_gym.evaluation.playing import play_all, tuned
 from mmq_gym.evaluation.policies.entrants import Entrant, entrants_from
 from mmq_gym.evaluation.policies.entries import Entries, entries_from
@@ -57,6 +57,8 @@ def benchmark(
         progress: show progress on standard error.
     """
     chosen = task_named(task)
+    if isinstance(policies, str) and policies in TASKS:
+        warn_of_scenario_as_policy(policies, task, "rush", "task")
     further = further_cases(chosen, shifts, cases)
     policies = chosen.agent if policies is None else policies
     entries = {} if policies is None else entries_from(policies, chosen.home().scenario)

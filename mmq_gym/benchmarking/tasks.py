@@ -5,9 +5,9 @@ Published figures rest on what is here, so add to it, and change nothing.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mmq_gym.common.errors import InputError, unknown_name
+from mmq_gym.common.errors import InputError, unknown_name, warn
 from mmq_gym.evaluation.validation import CLASSIC_RULES
 from mmq_gym.scenarios import Scenario, load_scenario
 
@@ -97,11 +97,17 @@ class Task:
                 f'its scenario, as {self.name} has; start its file with preset = "{self.name}"'
             )
         base = load_scenario("traffic" if own.has_traffic else "paper")
-        carried: dict[str, Any] = {
-            setting: value
-            for setting, value in own.given().items()
-            if value != getattr(base, setting) == getattr(scenario, setting)
-        }
+        special = {k: value for k, value in own.given().items() if value != getattr(base, k)}
+        carried = {k: v for k, v in special.items() if getattr(scenario, k) == getattr(base, k)}
+        starts_from_task = any(getattr(scenario, k) == value for k, value in special.items())
+        if starts_from_task and carried.keys() <= scenario.chosen:
+            carried = {}  # the user set these back
+        for setting in sorted(carried.keys() & scenario.chosen):
+            warn(
+                f"the case {name!r} has {setting}={getattr(scenario, setting)!r}, as the preset "
+                f"traffic does, and is played with the task's {carried[setting]!r:.40}; to keep "
+                f'yours, start its file with preset = "{self.name}"'
+            )
         return Case(scenario.replace(**carried), self.strongest, 100, own)
 
 

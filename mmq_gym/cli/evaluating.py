@@ -15,7 +15,6 @@ from mmq_gym.cli.options import (
     scenario_source,
     whole,
 )
-from mmq_gym.common.errors import warn
 from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED
 
 _POLICIES = "Baselines (mmq, max-sinr:bias_db=8), shipped agents, run folders, or file.py:name"
@@ -46,12 +45,9 @@ def evaluate(
 ) -> None:
     """Compare policies on the same networks, and write tables and a report."""
     from mmq_gym.evaluation import compare
-    from mmq_gym.learning.agents.files import SHIPPED_AGENTS
-    from mmq_gym.scenarios import PRESETS, load_scenario
+    from mmq_gym.scenarios import load_scenario
 
-    for name in {*(policies or ())} & {*SHIPPED_AGENTS} & {*PRESETS} - {"paper"}:
-        if scenario == "paper":
-            warn(f"{name} is an agent here, and plays paper; for its own, add --scenario {name}")
+    compare.warn_of_scenario_as_policy(policies, scenario, "paper", "scenario")
     source = scenario_source(scenario)
     world = load_scenario(source, **parse_settings(changes))
     out = results_folder(out, "evaluate", overwrite)

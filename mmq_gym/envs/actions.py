@@ -262,6 +262,15 @@ def encode_action(
     return both[lever_places(scenario)]
 
 
+def warn_of_count(name: str, level: object) -> None:
+    """A quota's level that is written as 0 or 1 may be meant as a number of UEs."""
+    if type(level) is int and level in (0, 1):
+        warn(
+            f"{name}={level} is {('the fair share', 'the highest quota')[level]}, and not a number "
+            f"of UEs; write -1 for no quota, or {level}.0 if you mean this"
+        )
+
+
 def require_lever(scenario: Scenario, lever: str, need: str) -> None:
     """Raise if the controller lacks this lever. `need` says what asks for it."""
     if lever not in levers_of(scenario.control):

@@ -40,6 +40,8 @@ class Policy(KeepsArguments):
     candidates: int | None = None
     env_wrappers: tuple[str, ...] = ()
     _wrapper_watch: WrapperWatch | None = None
+    _reads_simulator = False
+    _last_call: tuple[bytes, bytes] | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -68,6 +70,7 @@ class Policy(KeepsArguments):
                 f"{type(self).__name__} reads the env's measurements, which this vector env hides; "
                 "use gym.make, gym.make_vec or mmq_gym.AssociationVecEnv"
             )
+        self._reads_simulator = True
         return self._simulator
 
     @classmethod
@@ -116,7 +119,20 @@ class Policy(KeepsArguments):
                 "and leave out wrappers that change observations"
             )
         actions = self.act_on_flat(np.atleast_2d(observation))
+        if self._reads_simulator:
+            self._require_own_env(observation)
         if self._wrapper_watch:
             self._wrapper_watch.check(self._simulator, np.atleast_2d(observation), actions)
             self.env_wrappers = self._wrapper_watch.found
         return (actions[0] if observation.ndim == 1 else actions), None
+
+    def _require_own_env(self, observation: Array) -> None:
+        """Raise if the observations go on while the env that it reads stands still."""
+        before = self._last_call
+        self._last_call = self.simulator["clock"].tobytes(), observation.tobytes()
+        if before and before[0] == self._last_call[0] and before[1] != self._last_call[1]:
+            raise InputError(
+                f"{type(self).__name__} reads the env that it was made for, but is given another "
+                "env's observations; make it for the env that it plays, or give evaluate the "
+                "policy itself, and not a function that calls it"
+            )

@@ -24,12 +24,14 @@ from mmq_gym.evaluation.policies.suitability import check_fit
 from mmq_gym.evaluation.results import Results
 from mmq_gym.evaluation.scenario_survey import warn_about
 from mmq_gym.evaluation.validation import usual_lines, with_learning
+from mmq_gym.learning.agents.files import SHIPPED_AGENTS
 from mmq_gym.results.estimates import DIRECT, QUOTAS
 from mmq_gym.results.records import Record
-from mmq_gym.scenarios import Scenario, ScenarioLike, load_scenario
+from mmq_gym.scenarios import PRESETS, Scenario, ScenarioLike, load_scenario
 from mmq_gym.scenarios.control import control_changes
 from mmq_gym.scenarios.export import describe
 from mmq_gym.scenarios.identity import scenario_hash
+from mmq_gym.scenarios.switches import warn_of_matching_settings
 
 MAX_EPISODE_FRAMES = 200_000_000
 
@@ -69,6 +71,7 @@ def evaluate(
     """
     refuse_near_misses(evaluate, settings)
     check_metrics(metrics)
+    warn_of_scenario_as_policy(policies, scenario, "paper", "scenario")
     scenario = load_scenario(scenario, **settings)
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODE_FRAMES // scenario.episode_frames)
     seed = whole_number("seed", seed, 0, MAX_EVALUATION_SEED)
@@ -78,6 +81,8 @@ def evaluate(
     reference = chosen_reference(reference, [*entries])
     for entrant in chain.from_iterable(entries.values()):
         check_fit(entrant, scenario, seed)
+    if all(seeds[0].is_direct(scenario) for seeds in entries.values()):
+        warn_of_matching_settings(scenario)
     run_tasks([], ray)  # an unreachable cluster is reported before the tuning
     warn_about(scenario)
 
@@ -127,6 +132,18 @@ def chosen_reference(given: str | None, labels: list[str]) -> str:
     if reference not in labels:
         raise unknown_name("reference", reference, labels)
     return reference
+
+
+def warn_of_scenario_as_policy(policies: Any, played: Any, default: str, argument: str) -> None:
+    """Some shipped agents have a preset's name, so `evaluate("urban")` plays one on `paper`."""
+    if not (isinstance(played, str) and played == default):
+        return
+    for name in policies if isinstance(policies, list | tuple) else [policies]:
+        if isinstance(name, str) and name != default and name in {*PRESETS} & {*SHIPPED_AGENTS}:
+            warn(
+                f"{name} is an agent here, and plays {default}; for its own, add {argument}="
+                f'"{name}" (--{argument} {name}). If you mean this, give it a label in a dict'
+            )
 
 
 def refuse_near_misses(function: Any, settings: dict[str, Any]) -> None:

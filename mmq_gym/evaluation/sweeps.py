@@ -13,7 +13,12 @@ from mmq_gym.common.errors import InputError, InputWarning, unknown_name, warn, 
 from mmq_gym.common.progress import progress_bars
 from mmq_gym.common.seeds import DEFAULT_EVALUATION_SEED, MAX_EVALUATION_SEED
 from mmq_gym.common.workers import run_tasks
-from mmq_gym.evaluation.compare import chosen_reference, evaluate, refuse_near_misses
+from mmq_gym.evaluation.compare import (
+    chosen_reference,
+    evaluate,
+    refuse_near_misses,
+    warn_of_scenario_as_policy,
+)
 from mmq_gym.evaluation.playing import OwnMetrics, check_metrics
 from mmq_gym.evaluation.policies.entrants import labelled
 from mmq_gym.evaluation.policies.entries import entries_from
@@ -66,6 +71,7 @@ def sweep(
     """
     refuse_near_misses(sweep, settings)
     check_metrics(metrics)
+    warn_of_scenario_as_policy(policies, scenario, "paper", "scenario")
     axes = _axes(over, settings)
     wheres = combinations(axes)
     scenarios, notes = _scenarios(scenario, settings, wheres)

@@ -153,17 +153,26 @@ class Estimates:
         """The geometric mean of each episode's ratio to the other policy's value; 1 is level.
 
         For a reward that is always negative, this is the ratio of costs, and below 1 is better.
+        Episodes in which both have 0 are left out.
         """
         if not self.has_ratio(label, metric, to):
             raise InputError(
                 f"{metric} is 0 or changes sign in the episodes of {label!r} and "
                 f"{to or self.reference!r}, so it has no ratio; use difference"
             )
-        return self._unless_itself(statistics.paired_ratio, label, to, metric)
+        own, other = self._not_both_zero(label, to, metric)
+        is_itself = label == (to or self.reference)
+        return statistics.paired_ratio(*((own[:1], own[:1]) if is_itself else (own, other)))
 
     def has_ratio(self, label: str, metric: str, to: str | None = None) -> bool:
-        values = np.concatenate(self._paired(label, to, metric))
-        return bool((values > 0).all() or (values < 0).all())
+        values = np.concatenate(self._not_both_zero(label, to, metric))
+        return bool(values.size and ((values > 0).all() or (values < 0).all()))
+
+    def _not_both_zero(self, label: str, to: str | None, metric: str) -> tuple[Floats, Floats]:
+        """An episode with no file costs nothing, and so tells no policy from another."""
+        own, other = self._paired(label, to, metric)
+        tells = own.any(axis=0) | other.any(axis=0)
+        return own[:, tells], other[:, tells]
 
     def wins(self, label: str, metric: str = "reward", to: str | None = None) -> Estimate:
         """The share of episodes in which the policy is the better one. A tie counts as half."""

@@ -54,7 +54,7 @@ class Lead(NamedTuple):
 
 
 def change(results: Estimates, label: str, metric: str, to: str | None = None) -> Estimate:
-    """The ratio less 1, so that -0.1 is a tenth lower; unknown if some episode has 0."""
+    """The ratio less 1, so that -0.1 is a tenth lower; unknown if one alone has a 0."""
     if not results.has_ratio(label, metric, to):
         return UNKNOWN
     return Estimate(*(end - 1 for end in results.ratio(label, metric, to)))
@@ -75,11 +75,12 @@ def lead_heading(results: Estimates, other: str) -> str:
 
 
 def _best_first(results: Estimates, labels: Iterable[str]) -> list[str]:
-    def behind(label: str) -> float:
-        figure, is_ratio, _ = lead(results, label)
-        return float(np.nan_to_num(figure.mean if is_ratio else -figure.mean, nan=np.inf))
-
-    return sorted(labels, key=behind)
+    """If some lead is unknown, all are ranked by their mean reward instead."""
+    leads = {label: lead(results, label) for label in labels}
+    behind = {k: each.figure.mean * (1 if each.is_ratio else -1) for k, each in leads.items()}
+    if np.isnan([*behind.values()]).any():
+        behind = {k: np.nan_to_num(-results.estimate(k).mean, nan=np.inf) for k in behind}
+    return sorted(behind, key=behind.__getitem__)
 
 
 def ranked(results: Estimates) -> dict[str, list[str]]:

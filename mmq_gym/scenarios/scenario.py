@@ -27,6 +27,7 @@ class Scenario(Settings):
     _map: RadioMap | None = PrivateAttr()
     _stations: Stations = PrivateAttr()
     _checked: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _chosen: frozenset[str] = PrivateAttr(frozenset())
 
     def __init__(
         self,
@@ -54,7 +55,8 @@ class Scenario(Settings):
         self._stations = build_stations(self, self._layout, self._map)
         rules.check_models(self)
         self._checked = dict(self.__dict__)
-        warn_of_idle_settings(self, settings if _chosen is None else _chosen)
+        self._chosen = frozenset(settings if _chosen is None else _chosen)
+        warn_of_idle_settings(self, self._chosen)
 
     def __eq__(self, other: object) -> bool:
         if not (
@@ -78,7 +80,9 @@ class Scenario(Settings):
             warn('demand_scale = "mean" was for the last profile; give it again, or "as-is"')
         layout = base._layout if changes.keys().isdisjoint(FILE_SETTINGS) else None
         radio_map = None if "radio_map" in changes else base._map
-        return Scenario(layout, radio_map, changes, **base.given() | changes)
+        changed = Scenario(layout, radio_map, changes, **base.given() | changes)
+        changed._chosen |= base.chosen
+        return changed
 
     def validated(self) -> "Scenario":
         """This one; or, after pydantic's `model_copy` or `model_construct`, a checked one."""
@@ -92,6 +96,11 @@ class Scenario(Settings):
     def given(self) -> dict[str, Any]:
         """The settings that were passed, as opposed to defaults and what files imply."""
         return {name: value for name, value in self if name in self.model_fields_set}
+
+    @property
+    def chosen(self) -> frozenset[str]:
+        """The names of those that the user gave, as opposed to a preset."""
+        return (self.__pydantic_private__ or {}).get("_chosen", frozenset())
 
     @property
     def layout(self) -> Layout:

@@ -12,6 +12,8 @@ from mmq_gym.scenarios.stations import BANDS, path_loss_name
 # The settings, whether they have an effect, and what that takes.
 Switch = tuple[str, Any, str]
 
+FOR_THE_MATCHING = ("hysteresis_db", "c_th", "matching", "second_link_margin_db")
+
 
 def idle_settings(s: Any) -> dict[str, str]:
     """The settings that have no effect in this scenario, and what each needs."""
@@ -20,11 +22,23 @@ def idle_settings(s: Any) -> dict[str, str]:
 
 
 def warn_of_idle_settings(s: Any, chosen: Collection[str]) -> None:
-    changed = [n for n in chosen if _differs(getattr(s, n), type(s).model_fields[n].default)]
+    changed = _changed(s, chosen)
     idle = idle_settings(s) if changed else {}
     for name in changed:
         if name in idle:
             warn(f"{name} has no effect here: it needs {idle[name]}")
+
+
+def warn_of_matching_settings(s: Any) -> None:
+    """For an env in which the action picks each UE's station. A preset's own values pass."""
+    for name in _changed(s, s.chosen & {*FOR_THE_MATCHING}):
+        if name not in idle_settings(s):
+            warn(f"{name} has no effect here, since the action picks each UE's stations")
+
+
+def _changed(s: Any, names: Collection[str]) -> list[str]:
+    fields = type(s).model_fields
+    return [name for name in sorted(names) if _differs(getattr(s, name), fields[name].default)]
 
 
 def _differs(value: Any, default: Any) -> bool:

@@ -48,7 +48,7 @@ class Recipe:
     def episode_frames(self, scenario: Scenario) -> int:
         """What happens at set times of an episode is met only in whole ones."""
         is_timed = scenario.cell_outages or scenario.layout.tracks is not None
-        is_timed = is_timed or callable(scenario.mobility)
+        is_timed = is_timed or callable(scenario.mobility) or scenario.demand_start_s is not None
         period = scenario.period_frames
         whole_periods = max(round(self.frames / period), 2) * period
         return scenario.episode_frames if is_timed else whole_periods

@@ -179,6 +179,15 @@ def test_a_verdict_owns_up_to_what_is_worse_for_users(metric, factor, words):
     assert sentence.endswith(words)
 
 
+@pytest.mark.parametrize(("metric", "shift"), [("upt_p5_bps", -0.001), ("dropped_share", 0.001)])
+def test_harm_within_the_noise_gets_no_caveat(metric, shift):
+    records = delays(rule=1, mine=0.8)
+    records["rule"].metrics[metric] = np.full(40, 0.1)
+    records["mine"].metrics[metric] = 0.1 + shift + np.tile([-0.02, 0.02], 20)
+    (sentence,) = results(records, ["direct"] * 2, ["rule"], **QUEUES).verdicts()
+    assert sentence.endswith("of the episodes).")
+
+
 @pytest.mark.parametrize(
     ("frames", "factor", "words"),
     [

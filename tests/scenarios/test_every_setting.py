@@ -9,8 +9,9 @@ from support import small_map
 
 from mmq_gym import InputWarning, Scenario
 from mmq_gym.envs.simulator import Simulator
+from mmq_gym.scenarios.control import INSTANT_CONTROL
 from mmq_gym.scenarios.settings import Settings
-from mmq_gym.scenarios.switches import idle_settings
+from mmq_gym.scenarios.switches import FOR_THE_MATCHING, idle_settings
 
 FILES = {
     "sites.csv": "x_m,y_m,band\n0,0,mmw\n60,9,mmw\n30,50,muw\n-70,0,muw\n",
@@ -155,13 +156,20 @@ def built(settings):
     return scenario, {text.split()[0] for text in messages if "no effect here: it needs" in text}
 
 
-def observed(scenario):
+def pick(network, rng):
+    """Half of the UEs keep one station, since a link must last to fail."""
+    choices = network.action_space.nvec
+    return rng.integers(choices, size=(2, len(choices))) * (np.arange(len(choices)) % 2)
+
+
+def observed(scenario, direct=False):
     """Everything that a user sees of an episode with random actions."""
-    network, rng = Simulator(scenario, 2), np.random.default_rng(0)
+    network, rng = Simulator(scenario, 2, direct=direct), np.random.default_rng(0)
     seen = [network.reset(1), network.ue_position_m()]
     shape = (2, *network.action_space.shape)
     while not network.finished().any():
-        seen += [network.step(rng.uniform(-1, 1, shape)), network.rewards()]
+        actions = pick(network, rng) if direct else rng.uniform(-1, 1, shape)
+        seen += [network.step(actions), network.rewards()]
         seen += [*network.infos().values(), network.links().gain_db, network.ue_position_m()]
     return np.concatenate([np.ravel(part) for part in seen])
 
@@ -177,6 +185,16 @@ def test_a_setting_changes_what_is_observed(name):
     assert name not in idle
     before, after = observed(before), observed(after)
     assert before.shape != after.shape or not np.allclose(before, after, rtol=1e-4, atol=1e-6)
+
+
+def test_in_the_direct_track_the_settings_with_no_effect_are_those_that_warn():
+    without_effect = set()
+    for name, (base, value) in CHANGES.items():
+        if name not in INSTANT_CONTROL:  # which are refused
+            before, after = (observed(built(s)[0], True) for s in (base, base | {name: value}))
+            without_effect |= {name} if np.array_equal(before, after, equal_nan=True) else set()
+    # Rules read the scores that `preference` gives. `matching` only adds a key to `info`.
+    assert without_effect - {"preference"} == set(FOR_THE_MATCHING) - {"matching"}
 
 
 @pytest.mark.parametrize("base", SWITCHED_OFF.values(), ids=SWITCHED_OFF)

@@ -8,7 +8,7 @@ import pytest
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
-from support import SMALL, short_period
+from support import SMALL, idle, short_period
 
 import mmq_gym
 from mmq_gym import InputError, StationVecEnv, UserVecEnv, evaluate, load_scenario
@@ -268,6 +268,26 @@ def test_a_recurrent_model_keeps_a_state_for_each_station():
     first, state = policy.predict(observation)
     assert (policy.predict(observation, state, np.array([False]))[0] != first).any()
     assert (policy.predict(observation, state, np.array([True]))[0] == first).all()
+
+
+def test_a_held_step_pays_the_mean_of_its_frames():
+    options = {"networks": 1, "copies": 1, "pay": "network", "step_frames": 3}
+    envs, _ = begun(StationVecEnv("urban", **options, **SMALL))
+    plain, _ = twin_of(envs)
+    rewards = envs.step(np.tile([0.5, 0], (envs.num_envs, 1)))[1]
+    frames = [(idle(plain), plain.rewards()[0])[1] for _ in range(3)]
+    assert rewards == pytest.approx(np.mean(frames))
+    assert np.mean(frames) != pytest.approx(frames[-1], rel=1e-4)
+
+
+def test_a_ue_moves_only_in_the_first_frame_of_a_held_step():
+    held, single = (
+        begun(UserVecEnv("rush", networks=1, copies=1, step_frames=frames, **TOWN))[0]
+        for frames in (3, 1)
+    )
+    moves = np.ones(held.num_envs, int)
+    single.step(moves), single.step(0 * moves)
+    np.testing.assert_array_equal(held.step(moves)[0], single.step(0 * moves)[0])
 
 
 def test_an_episode_ends_as_sb3_expects():

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mmq_gym.common.errors import InputError, unknown_name, warn
+from mmq_gym.common.errors import InputError, unknown_name
 from mmq_gym.envs.actions import QuotaWatch
 from mmq_gym.envs.observations.columns import COLUMNS
 from mmq_gym.envs.simulator import Simulator, station_features
 from mmq_gym.scenarios import Scenario
+from mmq_gym.scenarios.switches import warn_of_matching_settings
 
 OBSERVATIONS = ("rows", "tables")
 
@@ -47,21 +48,13 @@ class Shell:
         if observation not in OBSERVATIONS:
             raise unknown_name("observation", observation, OBSERVATIONS)
         self._hold(Simulator(scenario, size, threads, self.direct, observation, **options))
-        if (
-            self.direct
-            and scenario.dual_connectivity
-            and "second_link_margin_db" in scenario.given()
-        ):
-            warn(
-                "second_link_margin_db has no effect here, since the action picks the second links"
-            )
-        if self.direct and scenario.matching != "mmq":
-            warn("matching has no effect here, since the action picks each UE's station")
         if not self.direct and np.isfinite(self.simulator["efficiency_floor"]).any():
             self.simulator.quota_watch = QuotaWatch()
 
     def _hold(self, simulator: Simulator) -> None:
         self.simulator, self.scenario, self.tables = simulator, simulator.scenario, simulator.tables
+        if simulator.direct:
+            warn_of_matching_settings(self.scenario)
         rows = {"stations": station_features(self.scenario)}
         self.columns = dict(COLUMNS) if self.tables else rows
 

@@ -4,8 +4,10 @@ import contextlib
 import pickle
 import warnings
 from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from mmq_gym.common.errors import InputError, warn
@@ -19,6 +21,10 @@ from mmq_gym.scenarios.control import BOTH
 
 # What says where a policy plays, and not how.
 _TIES = ("_simulator", "scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch")
+_TIES += ("_reads_simulator", "_last_call")
+# How far a policy's parts are searched for its env, and what is not looked into.
+_DEPTH, _LONGEST_LIST = 4, 1000
+_OPAQUE = (Simulator, Scenario, gym.Env, gym.vector.VectorEnv, type, ModuleType)
 
 
 def as_needed(scenario: Scenario, preference: str | None, control: str | None) -> Scenario:
@@ -79,32 +85,47 @@ def stage_for(policy: Policy, scenario: Scenario) -> Iterator[Simulator]:
 @contextlib.contextmanager
 def tied_to(policy: Policy, simulator: Simulator) -> Iterator[None]:
     """For a while, the object has this simulator for its own, and this one's arrays."""
-    own, attributes = policy._simulator, vars(policy)
-    ties: dict[str, Any] = {}
+    own = policy._simulator
     views = {} if own is None else {key: own[key] for key in OWN}
-    for name, value in attributes.items():
+    changes: list[tuple[Any, Any, Any]] = []
+    for holder, name, value in _parts(policy, {id(own)}):
         if own is not None and value is own:
-            ties[name] = simulator
+            changes.append((holder, name, simulator))
         elif isinstance(value, np.ndarray):
             if same := [key for key, view in views.items() if value is view]:
-                ties[name] = simulator[same[0]]
+                changes.append((holder, name, simulator[same[0]]))
             elif any(np.may_share_memory(value, view) for view in views.values()):
                 warn(
                     f"{type(policy).__name__}.{name} is part of an array of the env that it was "
                     "made for, which stands still here; read self.simulator in act instead"
                 )
-    ties |= {
+    ties = {
         "scenario": simulator.scenario,
         "_simulator": simulator,
         "tables": simulator.tables,
         "_observation_size": observation_space(simulator.scenario, simulator.direct).shape[0],
     }
-    before = {name: attributes[name] for name in ties}
-    attributes.update(ties)
+    changes += [(vars(policy), name, value) for name, value in ties.items()]
+    before = [(holder, name, holder[name]) for holder, name, _ in changes]
+    for holder, name, value in changes:
+        holder[name] = value
     try:
         yield
     finally:
-        attributes.update(before)
+        for holder, name, value in before:
+            holder[name] = value
+
+
+def _parts(thing: Any, met: set[int], depth: int = _DEPTH) -> Iterator[tuple[Any, Any, Any]]:
+    """(dict or list, key, value) for all that an object holds, and that those hold in turn."""
+    if id(thing) in met or not depth or isinstance(thing, _OPAQUE):
+        return
+    met.add(id(thing))
+    holder = thing if isinstance(thing, dict | list) else getattr(thing, "__dict__", None)
+    if isinstance(holder, dict) or (isinstance(holder, list) and len(holder) <= _LONGEST_LIST):
+        for name, value in [*holder.items()] if isinstance(holder, dict) else enumerate(holder):
+            yield holder, name, value
+            yield from _parts(value, met, depth - 1)
 
 
 def note_kept_views(policy: Policy, reads: Reads | None) -> None:

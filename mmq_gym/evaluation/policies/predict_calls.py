@@ -136,6 +136,15 @@ def check_model(label: str, model: Any, env: Any, wrapped: bool) -> None:
             f"policy {label!r} takes action masks, and gets only the env's own; if it was trained "
             f"with others, {_WRAP_IT}, and if not, pass mmq_gym.Wrapped(model)"
         )
+    ranges = [
+        getattr(getattr(innermost(e), "scenario", None), "bias_share", None)
+        for e in (env, trained_in)
+    ]
+    if None not in ranges and ranges[0] != ranges[1]:
+        warn(
+            f"policy {label!r} was trained with another bias_range_db, so its biases mean "
+            "something else here; evaluate it with that of its training"
+        )
     own, theirs = (preference_of(each) for each in (env, trained_in))
     if theirs not in (None, own):
         warn(
