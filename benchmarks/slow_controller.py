@@ -38,7 +38,8 @@ RUNS = {
 }
 # At one frame, slow is rush with longer episodes.
 BY_PERIOD = {s: f"slow-{s:g}s" for s in PERIODS_S} | {0.1: "rush", TASK_PERIOD_S: "slow-short"}
-RUNS = {run: f"{SHORT} --set control_period_s={s}" for s, run in BY_PERIOD.items()} | RUNS
+OTHER_PERIOD = "--task slow --frames 700000 --set control_period_s={}"
+RUNS = {run: OTHER_PERIOD.format(s) for s, run in BY_PERIOD.items()} | RUNS
 SHORTER = {
     "PPO, short": "slow-short",
     "PPO, short, without the rule's inputs": "slow-fewer-inputs",

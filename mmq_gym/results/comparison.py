@@ -155,7 +155,7 @@ class Comparison(Estimates):
             f"delay against {self._other}, %": self._against_reference(
                 partial(standings.change, self, metric=DELAY), 0.01, 1
             ),
-            "episodes won against it, %": column_texts(wins, 0.01, 0),
+            "episodes with less delay than it, %": column_texts(wins, 0.01, 0),
             "median episode's delay, ms": column_texts(medians, scale, digits),
         }
 
