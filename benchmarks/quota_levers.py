@@ -94,12 +94,17 @@ def under_both_matchings(section: Section, task: str) -> Results:
     return usual
 
 
+def change_in_words(lead: standings.Lead) -> str:
+    is_slight = max(abs(lead.figure.low), abs(lead.figure.high)) < 0.001
+    return "changes by under 0.1%" if is_slight else f"changes by {lead.text_with_unit()}"
+
+
 def what_optimal_changes(results: Results) -> list[tuple[str, str, str]]:
     """For each rule: its change in cost, and how it then stands against the strongest rule."""
     return [
         (
             rule,
-            standings.lead(results, label, rule).text_with_unit(),
+            change_in_words(standings.lead(results, label, rule)),
             standings.lead(results, label, results.reference).text_with_unit(),
         )
         for rule in results.rules

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mmq_gym.common.errors import InputError, unknown_name, warn
 from mmq_gym.evaluation.validation import CLASSIC_RULES
 from mmq_gym.scenarios import Scenario, load_scenario
+from mmq_gym.scenarios.identity import scenario_hash
 
 _DIRECT = ("greedy-tuned", "greedy", "a3-tuned")
 _QUOTAS = ("load-aware-tuned", *CLASSIC_RULES)
@@ -168,7 +169,15 @@ def task_named(name: str) -> Task:
 
 
 def tunings() -> Iterator[tuple[str, Scenario, str]]:
-    """Each tuned rule of the benchmark and of the results page: (where, scenario, rule)."""
+    """Each tuned rule of the benchmark and of the results page, once: (where, scenario, rule)."""
+    met = set()
+    for where, scenario, rule in _tunings():
+        if (key := (scenario_hash(scenario), rule)) not in met:
+            met.add(key)
+            yield where, scenario, rule
+
+
+def _tunings() -> Iterator[tuple[str, Scenario, str]]:
     for task in (*TASKS.values(), DUAL):
         home = task.home()
         shifts = {f"{task.name}, {name}": case for name, case in task.shifts().items()}

@@ -282,7 +282,9 @@ def require_lever(scenario: Scenario, lever: str, need: str) -> None:
 
 def refuse_control_of_ues(scenario: Scenario, who: str) -> None:
     reason = "it picks each UE's station, and a phone's handover does not wait for a controller"
-    refuse_control(scenario, who, reason, "play a policy that sets quotas or biases")
+    refuse_control(
+        scenario, who, reason, "play a policy that sets quotas or biases", ["bias_range_db"]
+    )
 
 
 def _per_station(values: ArrayLike, name: str, stations: int) -> Floats:

@@ -1,6 +1,7 @@
 """The controller: how often it acts, how late its action arrives, and which levers it has."""
 
 import math
+from collections.abc import Collection
 from typing import Any, Literal
 
 from mmq_gym.common.errors import InputError
@@ -81,9 +82,11 @@ def control_changes(s: Any) -> dict[str, Any]:
     }
 
 
-def refuse_control(s: Any, who: str, reason: str, way_out: str) -> None:
+def refuse_control(
+    s: Any, who: str, reason: str, way_out: str, excused: Collection[str] = ()
+) -> None:
     """Raise unless the controller is INSTANT_CONTROL, which is the only one that `who` can obey."""
-    if changes := control_changes(s):
+    if changes := {k: value for k, value in control_changes(s).items() if k not in excused}:
         found = " and ".join(f"{name}={value!r}" for name, value in changes.items())
         usual = " and ".join(f"{name}={INSTANT_CONTROL[name]!r}" for name in changes)
         raise InputError(f"{who} cannot obey {found}, since {reason}; {way_out}, or set {usual}")

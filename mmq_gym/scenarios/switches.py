@@ -12,7 +12,7 @@ from mmq_gym.scenarios.stations import BANDS, path_loss_name
 # The settings, whether they have an effect, and what that takes.
 Switch = tuple[str, Any, str]
 
-FOR_THE_MATCHING = ("hysteresis_db", "c_th", "matching", "second_link_margin_db")
+FOR_THE_MATCHING = ("hysteresis_db", "c_th", "matching", "second_link_margin_db", "bias_range_db")
 
 
 def idle_settings(s: Any) -> dict[str, str]:

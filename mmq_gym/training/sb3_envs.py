@@ -20,6 +20,8 @@ Infos = list[dict[str, Any]]
 
 
 class SharedVecEnv(Members, BatchVecEnv):
+    render_mode: str | None = None
+
     def __init__(
         self,
         scenario: ScenarioLike | None = None,

@@ -72,7 +72,7 @@ def test_a_winner_that_loses_on_fresh_episodes_gives_way_to_the_defaults(duels_o
 def test_the_search_over_short_episodes_counts_every_frame(monkeypatch):
     monkeypatch.setattr(Simulator, "rewards", lambda simulator: simulator["clock"]["frame"] * 1.0)
     scenario, rule = load_scenario(num_ues=4, num_mmw=1, num_muw=1), BASELINES["mmq"]
-    assert Duels(rule, scenario, lambda _: {}, 2, frames=3).mean(()) == 1 + 2 + 3
+    assert Duels(rule, scenario, lambda _: {}, 2, steps=3).mean(()) == 1 + 2 + 3
 
 
 @pytest.mark.parametrize(

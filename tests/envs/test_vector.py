@@ -40,7 +40,8 @@ def assert_same_infos(ours, theirs):
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize(("name", "preset"), CASES)
 def test_the_vector_env_equals_single_envs(name, preset, threads, mode):
-    settings = {"scenario": preset, "episode_frames": 4} | short_period(preset)
+    period = short_period(preset)
+    settings = {"scenario": preset, "episode_frames": 8 if period else 4} | period
     ours = gym.make_vec(name, 5, autoreset_mode=mode, threads=threads, **settings)
     theirs = SyncVectorEnv([lambda: gym.make(name, **settings)] * 5, autoreset_mode=mode)
     assert isinstance(ours.simulator, mmq_gym.envs.simulator.Simulator)

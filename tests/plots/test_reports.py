@@ -68,7 +68,8 @@ def test_traffic_leads_with_delay_and_hides_rates_that_mean_nothing():
     first, *_ = tables = made.tables()
     assert (first.header[1], first.rows[0][1]) == ("mean delay, ms", "250.0 ± 0.0")
     shown = {name for table in tables for name in table.header}
-    assert {metric.label for metric in SCENARIO_METRICS.values()} <= shown
+    labels = {m.label for key, m in SCENARIO_METRICS.items() if not key.startswith("moved_by")}
+    assert labels | {"UEs moved by quotas; by biases, %"} <= shown
     plots = [axes for *_, axes in report_plots(made)]
     assert [axes.get_xlabel().partition(",")[0] for axes in plots[:2]] == ["cost", "mean delay"]
     text = " ".join([*shown, *(axes.get_xlabel() for axes in plots)])

@@ -9,7 +9,6 @@ from support import small_map
 
 from mmq_gym import InputWarning, Scenario
 from mmq_gym.envs.simulator import Simulator
-from mmq_gym.scenarios.control import INSTANT_CONTROL
 from mmq_gym.scenarios.settings import Settings
 from mmq_gym.scenarios.switches import FOR_THE_MATCHING, idle_settings
 
@@ -190,7 +189,7 @@ def test_a_setting_changes_what_is_observed(name):
 def test_in_the_direct_track_the_settings_with_no_effect_are_those_that_warn():
     without_effect = set()
     for name, (base, value) in CHANGES.items():
-        if name not in INSTANT_CONTROL:  # which are refused
+        if not name.startswith("control"):  # those are refused
             before, after = (observed(built(s)[0], True) for s in (base, base | {name: value}))
             without_effect |= {name} if np.array_equal(before, after, equal_nan=True) else set()
     # Rules read the scores that `preference` gives. `matching` only adds a key to `info`.

@@ -219,17 +219,14 @@ def _of_agent(label: str, name: str | Path) -> Entrant:
 
 def _refuse_curve_folder(path: Path) -> None:
     """An SB3 model is a pickle, so only its owner may decide to load it."""
-    if (
-        model := next(
-            filter(Path.exists, (path / "best.zip", *sorted(path.glob("seed-*/best.zip")))), None
-        )
-    ) is None:
+    models = [*path.glob("best.zip"), *sorted(path.glob("seed-*/best.zip"))]
+    if not models:
         return
+    model = models[0]
     script = model.with_name(LOAD_FILE)
     if script.exists():
-        lines = script.read_text("utf-8").replace(
-            "Path(__file__).parent", f"Path({model.parent.as_posix()!r})"
-        )
+        folder = f"Path({model.parent.as_posix()!r})"
+        lines = script.read_text("utf-8").replace("Path(__file__).parent", folder)
         how = f"give {script.as_posix()}:policy in its place, which runs these lines"
     else:
         lines = (

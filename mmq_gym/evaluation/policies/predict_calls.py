@@ -163,7 +163,7 @@ def _check_space(label: str, model: Any, kind: str, given: Any) -> None:
         "evaluate it on the scenario it was made for"
     )
     if kind == "action" and _is_one_lever_of(expected, given):
-        raise InputError(f"it sets half of the action; {ONE_LEVER}")
+        raise InputError(f"it sets half of the action; {ONE_LEVER}. Otherwise {_WRAP_IT}")
     unlike = _shapes(expected) != _shapes(given) and (kind == "observation" or not expected.shape)
     if unlike or _is_sb3(model):  # the spaces of other objects may be declared loosely
         raise InputError(problem)
