@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mmq_gym.common.errors import InputError, unknown_name, warn
 from mmq_gym.evaluation.validation import CLASSIC_RULES
-from mmq_gym.scenarios import Scenario, load_scenario
+from mmq_gym.scenarios import PRESETS, Scenario, load_scenario
 from mmq_gym.scenarios.identity import scenario_hash
 
 _DIRECT = ("greedy-tuned", "greedy", "a3-tuned")
@@ -163,6 +163,10 @@ def task_named(name: str) -> Task:
         )
     if name in NO_TASKS:
         return NO_TASKS[name][0]
+    if name not in TASKS and name in PRESETS:
+        raise InputError(
+            f'{name} is no task; use evaluate(..., "{name}"), or choose from {", ".join(TASKS)}'
+        )
     if name not in TASKS:
         raise unknown_name("task", name, TASKS)
     return TASKS[name]

@@ -77,4 +77,4 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
         if number >= low and (high is None or number <= high):
             return number
     span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-    raise InputError(f"{name} is {value!r}; it must be a whole number {span}")
+    raise InputError(f"{name} is {value!r:.60}; it must be a whole number {span}")

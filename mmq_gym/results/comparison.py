@@ -81,6 +81,12 @@ class Comparison(Estimates):
             leading.insert(place, ("Delay", self._delay_columns()))
         (title, first), *second = leading
         size = "{num_ues} UEs, {num_mmw} + {num_muw} stations".format(**self.scenario)
+        if period_s := self.scenario.get("control_period_s"):
+            size += f", an action every {period_s:g} s"
+        if delay_s := self.scenario.get("control_delay_s"):
+            size += f", {delay_s:g} s late"
+        if self.scenario.get("matching") == "optimal":
+            size += ", optimal matching"
         title = f"{title}: {size}, {self.episodes} episodes, 95% intervals"
         shown = {name: tuple(filter(self.is_telling, keys)) for name, keys in groups.items()}
         return [

@@ -1,7 +1,9 @@
 """A learning curve for any learner, which `LearningCurve` builds on. It needs no SB3."""
 
+import math
 import time
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -51,25 +53,30 @@ class CurveByHand:
     def curve(self) -> Curve:
         """The figures so far: its `rows`, its `best` row, and those of its `rules`."""
         if self._curve is None or not self._curve.rows:
-            raise InputError("there is no curve yet; call model.learn(steps, callback=this) first")
+            raise InputError(
+                "there is no curve yet; call model.learn(steps, callback=this), or add, first"
+            )
         return self._curve
 
     def plot(self) -> Any:
         """The curve as a matplotlib figure. `plot_learning` draws several together."""
         return plot_learning({self._name: self.curve})
 
-    def add(self, policy: Any, frames: int) -> bool:
+    def add(self, policy: Any, frames: float) -> bool:
         """Without SB3: score a policy now, and write curve.json and the pictures.
 
         Returns whether it is the best so far, so that you can keep its weights.
 
         Args:
             policy: anything that `evaluate` takes, such as `envs.as_policy(...)`.
-            frames: how many it has trained on: its timesteps over `envs.timesteps_a_frame`.
+            frames: how many it has trained on: its timesteps over `envs.timesteps_a_frame`, or
+                on `gym.make`'s env its steps times `env.unwrapped.scenario.period_frames`.
         """
         if self._scenario is None:
-            raise InputError("add needs a scenario; give LearningCurve scenario=envs.scenario")
-        frames, learner = whole_number("frames", frames, 0), entrants_from({self._name: policy})[0]
+            raise InputError('add needs a scenario; name it, as in LearningCurve(scenario="small")')
+        if not (isinstance(frames, Real) and 0 <= frames < math.inf):
+            raise InputError(f"frames is {frames!r:.60}; it must be a number from 0 up")
+        frames, learner = round(frames), entrants_from({self._name: policy})[0]
         self._stop_clocks()
         if self._curve is None:
             check_fit(learner, self._scenario, VALIDATION_SEED)

@@ -17,7 +17,9 @@ from mmq_gym.envs.shared.policy import SharedPolicy
 from mmq_gym.envs.unwrapping import innermost
 from mmq_gym.evaluation.policies.entrants import LOAD_FILE, Entrant, entrants_from
 from mmq_gym.evaluation.policies.suitability import check_fit
+from mmq_gym.evaluation.policies.wrapped import Wrapped
 from mmq_gym.scenarios import Scenario, ScenarioLike
+from mmq_gym.scenarios.control import BOTH
 from mmq_gym.training.callers import stack_of
 from mmq_gym.training.curve_by_hand import CurveByHand
 from mmq_gym.training.curve_folder import BEST, LAST
@@ -50,8 +52,8 @@ class LearningCurve(CurveByHand, BaseCallback):
             curve.png and curve.pdf. All but the pictures are up to date after every validation.
             Without one, nothing is written.
         baselines: the policies to draw as lines, as `evaluate` takes them. By default, the
-            strongest rule of the model's track, and tuned MMQ, max-SINR and max-RSSI. Those keep
-            both levers, whichever the model has.
+            strongest rule of the model's track, and tuned MMQ, max-SINR and max-RSSI. They set
+            quotas and biases even if the model sets only one of the two.
         episodes: in each validation; by default 16 under traffic, and else 50.
         points: the validations after the one at the start. They are closest early on.
         scenario: the one to validate on; by default that of training.
@@ -109,6 +111,8 @@ class LearningCurve(CurveByHand, BaseCallback):
         policy = self._as_policy(best)
         if isinstance(policy, SharedPolicy):
             policy.curve = self.curve
+        elif not self._has_own_way and self._world.control != BOTH:
+            return Wrapped(policy, control=self._world.control)  # a loaded model cannot tell
         return policy
 
     def _on_training_start(self) -> None:
@@ -158,6 +162,12 @@ class LearningCurve(CurveByHand, BaseCallback):
         self._frames = self.curve.rows[-1]["steps"]
         if (newest := self._files.model_to_resume()) is None:
             raise InputError(f"{self.folder} holds a curve, but no model to resume; choose another")
+        script = self._files.path / LOAD_FILE
+        if script.exists() and _code(script.read_text("utf-8")) != _code(self._load_script()):
+            raise InputError(
+                f"{self.folder} was trained with another algorithm, lever or kind of env, as "
+                f"{script} shows; resume with that, or choose another folder"
+            )
         if (best := self._files.path / f"{BEST}.zip").exists():
             self._best = best.read_bytes()
         if self.model._n_updates == 0:
@@ -184,6 +194,9 @@ class LearningCurve(CurveByHand, BaseCallback):
             model._last_original_obs = normalizer.get_original_obs()
         total = model._total_timesteps
         announce(f"{self.folder} goes on from timestep {timesteps:,} of {total:,.0f}")
+
+    def _load_script(self) -> str:
+        return load_script(self.model, self._world, self._has_own_way)
 
     def _learner(self) -> Entrant:
         return entrants_from({self._name: self._as_policy(self.model)})[0]
@@ -227,12 +240,16 @@ class LearningCurve(CurveByHand, BaseCallback):
         files = {stem + end: content for stem in stems for end, content in contents.items()}
         if is_best:
             self._best = contents[".zip"]
-            files[LOAD_FILE] = load_script(self.model, self._world, self._has_own_way).encode()
+            files[LOAD_FILE] = self._load_script().encode()
         # An untrained model neither replaces an earlier run, nor blocks the folder after an error.
         self._unwritten |= files
         if len(self.curve.rows) > 1:
             self._write(self._unwritten)
             self._unwritten = {}
+
+
+def _code(script: str) -> list[str]:
+    return [line for line in script.splitlines() if not line.startswith("#")]
 
 
 def _scenario_of(env: Any) -> Scenario:

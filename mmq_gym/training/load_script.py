@@ -21,6 +21,9 @@ def load_script(model: Any, scenario: Scenario, has_own_way: bool) -> str:
     if has_own_way:
         lines.append("# policy = what your as_policy makes of the model")
     elif isinstance(envs, Members):
+        lines.append(
+            "# This env only gives the inputs and actions their meaning. Play any scenario."
+        )
         lines.append(f"policy = mmq_gym.{_making(envs)}.as_policy(model)")
     elif getattr(model.get_vec_normalize_env(), "norm_obs", False):
         imports.append("from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize")

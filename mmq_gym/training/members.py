@@ -1,7 +1,7 @@
 """A batch of networks in which each *member*, a station or a UE, is an env of its own."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -44,6 +44,7 @@ class Members(Shell):
 
     view: Any
     num_envs: int
+    _changed_by: Sequence[str] = ()  # wrappers that a shell has seen around itself
     _usual_scenario: str
 
     def _open_members(
@@ -132,15 +133,15 @@ class Members(Shell):
 
         Args:
             model: an SB3 model that was trained here, loaded or not, or any object with its
-                `predict`. Or a function from one station's or UE's observation to its action.
+                `predict`, which gets a batch. Or a function from one station's or UE's observation
+                to its action.
         """
         policy = SharedPolicy(self.view, model, self.scenario.preference)
         trained_in = model.get_env() if hasattr(model, "get_env") else None
-        if names := unknown_wrappers(trained_in):
+        if names := [*unknown_wrappers(trained_in), *self._changed_by]:
             warn(
                 f"the model was trained behind {' and '.join(names)}, and plays without; if that "
-                "changes observations or actions, pass a function that does its work and calls "
-                "the model"
+                "changes observations or actions, what you pass must do its work"
             )
         return policy
 

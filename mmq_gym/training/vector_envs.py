@@ -1,11 +1,12 @@
 """The Gymnasium vector envs in which each station, or each UE, is an env of its own."""
 
+import sys
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mmq_gym.common.arrays import Array, Bools, Floats
@@ -13,8 +14,9 @@ from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.shared.pay import Pay
 from mmq_gym.envs.shells import conventions
 from mmq_gym.envs.shells.base import FixedError
+from mmq_gym.envs.unwrapping import changers
 from mmq_gym.scenarios import ScenarioLike
-from mmq_gym.training.callers import caller
+from mmq_gym.training.callers import caller, stack_of
 from mmq_gym.training.members import Members
 
 
@@ -78,9 +80,12 @@ class MemberVectorEnv(Members, VectorEnv[Any, Any, Any]):
             raise InputError("reset_mask leaves out some envs, but all begin and end together")
         if self.copies > 1 and caller("RecordEpisodeStatistics.reset"):
             warn(
-                "RecordEpisodeStatistics adds up leads over other copies, which come to about 0; "
-                'for a network\'s return, read info["network_return"] when an episode ends'
+                "RecordEpisodeStatistics gives about 0 here, since a reward is a lead over other "
+                'tries on the same network; for its return, read info["network_return"]'
             )
+        selves = (call.f_locals.get("self") for call in stack_of(sys._getframe()))
+        around = [each for each in selves if isinstance(each, VectorWrapper)]
+        self._changed_by = changers(around[-1]) if around else self._changed_by
         with self.simulator.lock:
             if seed is not None or self._seen is None:
                 super().reset(seed=self._take_seed(self._np_random_seed if seed is None else seed))
@@ -133,7 +138,7 @@ class StationVectorEnv(MemberVectorEnv):
 
     Reward:
         Its pay, less the mean pay of the same station in all copies of its network, scaled to
-        about 1. With `copies=1` nothing is subtracted, and only a cost is scaled, to its
+        about 1. With `copies=1` it is the pay itself; or if that is a cost, minus its
         logarithm. The pay "around" bears a small charge that keeps the mean bias near 0.
 
     Episode end:

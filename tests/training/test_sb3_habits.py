@@ -391,6 +391,21 @@ def test_resuming_something_else_is_refused_and_changes_nothing(options, network
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+def test_resuming_with_the_other_lever_is_refused():
+    ppo(stations(control="quotas")).learn(
+        ROLLOUT, LearningCurve("out", **QUICK | {"baselines": []})
+    )
+    curve = LearningCurve("out", resume=True, **QUICK | {"baselines": []})
+    with pytest.raises(InputError, match="another algorithm, lever"):
+        ppo(stations(control="biases")).learn(9 * ROLLOUT, curve)
+
+
+def test_the_best_policy_of_one_lever_enters_a_scenario_with_both():
+    env = gym.make("MmwMuwAssoc-v0", scenario=SCENARIO, control="quotas")
+    PPO("MlpPolicy", env, n_steps=64, seed=0).learn(64, curve := LearningCurve(**QUICK))
+    assert validation_reward(curve.best_policy()) == pytest.approx(curve.curve.best["reward"])
+
+
 def test_overwriting_keeps_the_earlier_best_until_the_new_run_has_ended():
     ppo().learn(9 * ROLLOUT, LearningCurve("out", **QUICK))
     earlier = Path("out/best.zip").read_bytes()

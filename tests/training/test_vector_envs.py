@@ -118,6 +118,13 @@ def test_gymnasiums_vector_wrappers_work():
     assert [own["network_return"] for own in infos] == pytest.approx(info["network_return"])
 
 
+def test_a_policy_from_behind_a_wrapper_that_changes_inputs_gets_a_warning():
+    inner = StationVectorEnv("paper", **BATCH, **SMALL)
+    wrappers.DictInfoToList(wrappers.NormalizeObservation(inner)).reset()
+    with pytest.warns(InputWarning, match="behind NormalizeObservation"):
+        inner.as_policy(lambda _: [0, 0])
+
+
 def test_episode_statistics_are_the_return_with_one_copy_and_warn_with_more():
     envs = StationVectorEnv("paper", networks=2, copies=1, **SMALL)
     envs = wrappers.RecordEpisodeStatistics(envs)
@@ -158,7 +165,8 @@ def test_the_envs_and_a_curve_need_neither_torch_nor_sb3():
 envs = mmq_gym.StationVectorEnv("paper", **{SMALL})
 mmq_gym.UserVectorEnv("paper", networks=1).reset()
 curve = mmq_gym.LearningCurve("out", scenario=envs.scenario, baselines=["mmq"], episodes=2)
-print([curve.add(envs.as_policy(lambda _: [0.5, 0]), frames) for frames in (0, 10)])
+policy = envs.as_policy(lambda _: [0.5, 0])
+print([curve.add(policy, steps / envs.timesteps_a_frame) for steps in (0, 40)])
 """
     script = WITHOUT.format(banned=["torch", "stable_baselines3"], work=work)
     assert python("-c", script).strip() == "[True, False]"

@@ -142,6 +142,12 @@ def _check_model(view: View, model: Any) -> None:
             f"the model is {model!r:.60}; as_policy takes an object with SB3's predict, such as "
             "PPO.load(path), or a function of one station's or UE's observation"
         )
+    is_module = any(base.__module__.startswith("torch.") for base in type(model).__mro__)
+    if is_module and not hasattr(model, "predict"):
+        raise InputError(
+            "a torch module takes tensors, and the env gives NumPy arrays; pass a function of one "
+            "station's or UE's row, such as lambda x: module(torch.as_tensor(x)).detach().numpy()"
+        )
     if getattr(model, "__name__", None) == "predict" and hasattr(model, "__self__"):
         raise InputError("predict returns an action and a state; pass the model itself")
     for kind in ("observation_space", "action_space"):

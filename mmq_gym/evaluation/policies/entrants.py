@@ -227,7 +227,8 @@ def _refuse_curve_folder(path: Path) -> None:
     if script.exists():
         folder = f"Path({model.parent.as_posix()!r})"
         lines = script.read_text("utf-8").replace("Path(__file__).parent", folder)
-        how = f"give {script.as_posix()}:policy in its place, which runs these lines"
+        names = [f"{each.with_name(LOAD_FILE).as_posix()}:policy" for each in models]
+        how = f"give {names[0] if len(names) == 1 else names} in its place, which runs such lines"
     else:
         lines = (
             f"model = PPO.load({model.as_posix()!r})  # or its own algorithm\n"
@@ -236,7 +237,7 @@ def _refuse_curve_folder(path: Path) -> None:
         )
         how = "load it yourself, and give the policy"
     raise InputError(
-        f"{model.parent} is the folder of a LearningCurve, and loading its model can run code; if "
+        f"{path} holds the work of a LearningCurve, and loading its model can run code; if "
         f"you trust it, {how}:\n\n{lines.strip()}"
     )
 
