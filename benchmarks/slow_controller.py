@@ -3,7 +3,7 @@
     python benchmarks/slow_controller.py train/trained results/page
 
 That takes about 15 CPU minutes. With a new folder in place of train/trained, it first trains the
-models, in 75 more.
+models, in 70 more.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from mmq_gym.benchmarking.scores import Scores
 from mmq_gym.benchmarking.tasks import PERIODS_S, RULES_BY_PERIOD, Case
 from mmq_gym.evaluation.results import Results
 from mmq_gym.plots.curves import draw_curve
-from mmq_gym.plots.style import Plot, policy_looks, tidy
+from mmq_gym.plots.style import Plot, look, tidy
 from mmq_gym.results import standings
 from mmq_gym.results.estimates import DELAY
 from mmq_gym.results.statistics import mean_interval
@@ -92,12 +92,12 @@ def period_figure(played: dict[float, Results]) -> Any:
         ),
     }
     figure = Plot((10, 6.4), layout="constrained")
-    looks = policy_looks([PPO, *RULES_BY_PERIOD])
+    looks = {k: look(at) | {"label": k} for at, k in enumerate([PPO, *RULES_BY_PERIOD])}
     for axes, (title, value) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
-        for label, look in looks.items():
+        for label, style in looks.items():
             if label != "mlb-tuned" or COUNTERS not in title:  # it would dwarf the others there
                 values = np.array([value(results, label) for results in played.values()])
-                draw_curve(axes, np.array([*played]), values, look)
+                draw_curve(axes, np.array([*played]), values, style)
         tidy(axes).set(xscale="log", xlabel="seconds between actions")
         axes.set_xticks([*played], [f"{period_s:g}" for period_s in played])
         axes.set_title(title, loc="left", fontsize=11, fontweight="bold")

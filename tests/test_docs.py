@@ -88,7 +88,9 @@ def published(name):
 
 
 def test_the_readmes_worst_served_and_handovers_are_those_of_the_results_page():
-    known, task = {*published("results.csv"), *published("from-scratch.csv")}, None
+    files, task = ("results", "from-scratch", "quotas", "slow"), None
+    known = {figure for name in files for figure in published(f"{name}.csv")}
+    own_sections = {"crowd": "PPO, quotas alone", "slow": "PPO"}
     lines = [line for line in README.read_text().splitlines() if "-tuned` |" in line]
     assert lines
     for line in lines:
@@ -96,7 +98,9 @@ def test_the_readmes_worst_served_and_handovers_are_those_of_the_results_page():
             str.strip, re.sub("[*`]", "", line[1:-1]).split("|")
         )
         task = name.split(":")[0] or task
-        label = "PPO from scratch" if learner == "PPO" else TASKS[task].agent
+        label = (
+            own_sections.get(task, "PPO from scratch") if learner == "PPO" else TASKS[task].agent
+        )
         for own, rules in (cell.removesuffix(")").split("<br>(") for cell in cells):
             assert {(task, label, own), (task, rule, rules)} <= known
 

@@ -1,5 +1,7 @@
 """Rules, agents, scores, records and pictures under a slow controller, or one with one lever."""
 
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from support import QUICK_ES, SMALL
 import mmq_gym
 from mmq_gym import InputError, baselines, evaluate, load_scenario
 from mmq_gym.baselines import Policy
+from mmq_gym.benchmarking import tasks
 from mmq_gym.evaluation.compare import usual_policies
 
 ID = "MmwMuwAssoc-v0"
@@ -230,3 +233,14 @@ def test_a_station_can_go_without_some_inputs():
     np.testing.assert_array_equal(whole.reset()[:, kept], less.reset())
     with pytest.raises(InputError, match="mean_load"):
         mmq_gym.StationVecEnv(SLOW, without=["mean_lod"])
+
+
+@pytest.mark.filterwarnings("ignore:.*episodes are too few")
+def test_the_second_verdict_is_against_the_best_rule_that_reads_only_counters(monkeypatch):
+    rules = ("bias-solver", "load-aware", "max-rssi")
+    monkeypatch.setitem(tasks.TASKS, "slow", replace(tasks.TASKS["slow"], rules=rules))
+    scores = mmq_gym.benchmark({"mine": "mlb"}, "slow", episodes=2)
+    assert scores.order[-1] == "max-rssi"
+    assert "load-aware, the best rule that reads only the stations' counters" in str(
+        scores.verdicts()
+    )
