@@ -20,8 +20,10 @@ from mmq_gym.scenarios import Scenario
 from mmq_gym.scenarios.control import BOTH
 
 # What says where a policy plays, and not how.
-_TIES = ("_simulator", "scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch")
-_TIES += ("_reads_simulator", "_last_call")
+_TIES = (
+    *("_simulator", "scenario", "tables", "env_wrappers", "_arguments", "_wrapper_watch"),
+    *("_reads_simulator", "_last_call"),
+)
 # How far a policy's parts are searched for its env, and what is not looked into.
 _DEPTH, _LONGEST_LIST = 4, 1000
 _OPAQUE = (Simulator, Scenario, gym.Env, gym.vector.VectorEnv, type, ModuleType)
