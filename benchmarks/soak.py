@@ -12,8 +12,10 @@ from mmq_gym.scenarios import PRESETS
 
 ENVS = 250
 MOST_GROWTH_MB = 2.0
-# Every preset, and two with all that can disturb a queue.
-SCENARIOS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in PRESETS}
+# Every preset, and two with all that can disturb a queue. The checks are of single frames.
+SCENARIOS: dict[str, dict[str, Any]] = {
+    name: {"scenario": name, "control_period_s": None} for name in PRESETS
+}
 SCENARIOS["overloaded traffic"] = {
     "scenario": "traffic",
     "file_rate_hz": 30,
