@@ -42,6 +42,7 @@ class SharedVecEnv(Members, BatchVecEnv):
         self._no_infos = self._empty_infos()
         self._made_at = time.time()
         self._reported = 0
+        self._is_monitored = False
         super().__init__(self.num_envs, self.view.observation_space, self.view.action_space)
         self.metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}
 
@@ -83,7 +84,9 @@ class SharedVecEnv(Members, BatchVecEnv):
 
         Where an action has no later effect, that slow step adds nothing, so the end is a real one.
         """
-        numbers = {key: values.tolist() for key, values in self._last_numbers().items()}
+        # Thousands of copies of every number would cost a tenth of the training's steps.
+        kept = self._last_numbers() if self._is_monitored else {"network_return": self._returns}
+        numbers = {key: values.tolist() for key, values in kept.items()}
         length = {"l": self.episode_steps, "t": round(time.time() - self._made_at, 6)}
         episodes = [{"r": total, **length} for total in numbers["network_return"]]
         numbers["TimeLimit.truncated"] = [self._recipe.gamma > 0] * len(episodes)
@@ -92,9 +95,8 @@ class SharedVecEnv(Members, BatchVecEnv):
         shared = [
             dict(zip(numbers, row, strict=True)) for row in zip(*numbers.values(), strict=True)
         ]
-        infos = [network.copy() for network in shared for _ in range(self._members)]
-        for info, own in zip(infos, inputs, strict=True):
-            info["terminal_observation"] = own
+        by_network = zip(shared, inputs.reshape(len(shared), self._members, -1), strict=True)
+        infos = [{**one, "terminal_observation": own} for one, rows in by_network for own in rows]
         if is_evaluating:
             # It counts one episode from each of the last envs, and waits for those that have none.
             for episode in episodes[: self.networks]:
@@ -104,6 +106,7 @@ class SharedVecEnv(Members, BatchVecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         has_warned = sb3_habits.warn_of_vec_monitor(self.copies)  # so SB3 need not warn too
+        self._is_monitored |= has_warned
         return [own and not has_warned for own in super().env_is_wrapped(wrapper_class, indices)]
 
     def get_images(self) -> Sequence[Array | None]:
@@ -123,7 +126,8 @@ class StationVecEnv(SharedVecEnv):
     """Each station of many networks, as one env of an SB3 `VecEnv`. So all share one policy.
 
     Its actions, observations, rewards and arguments are those of `StationVectorEnv`. At the end of
-    an episode, `info` also has `episode`, with the network's return. It takes a `render_mode`, and
+    an episode, `info` has `episode` and `network_return`, with the network's return; the other
+    numbers come only behind a `VecMonitor`, for its `info_keywords`. It takes a `render_mode`, and
     then draws the first network.
     """
 
