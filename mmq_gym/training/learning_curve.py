@@ -1,5 +1,6 @@
 """`LearningCurve`: the SB3 callback that scores a model as it trains, and resumes it."""
 
+import ast
 import importlib.util
 import io
 import pickle
@@ -248,8 +249,12 @@ class LearningCurve(CurveByHand, BaseCallback):
             self._unwritten = {}
 
 
-def _code(script: str) -> list[str]:
-    return [line for line in script.splitlines() if not line.startswith("#")]
+def _code(script: str) -> str:
+    """What a script does, whatever its comments and layout."""
+    try:
+        return ast.dump(ast.parse(script))
+    except SyntaxError:
+        return script
 
 
 def _scenario_of(env: Any) -> Scenario:
