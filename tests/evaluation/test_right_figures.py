@@ -19,6 +19,7 @@ from mmq_gym import (
     sweep,
 )
 from mmq_gym.benchmarking.tasks import TASKS
+from mmq_gym.evaluation.validation import measure_of
 from mmq_gym.results import standings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*episodes are too few")
@@ -125,3 +126,7 @@ def test_training_plays_whole_episodes_of_a_day_that_starts_at_a_set_time():
     assert StationVecEnv("night", networks=1).episode_frames == 64
     whole = load_scenario("night").episode_frames
     assert StationVecEnv("night", networks=1, demand_start_s=0).episode_frames == whole > 64
+
+
+def test_where_handovers_cost_a_curve_shows_the_cost_as_the_verdict_does():
+    assert [measure_of(load_scenario(name)) for name in ("rush", "dual")] == ["delay_s", "cost"]
