@@ -98,8 +98,7 @@ def table(results: Results, cpu_seconds: dict[str, float]) -> Table:
         "–" if label == BEST_RULE else standings.lead(results, label).text() for label in order
     ]
     columns |= results.metric_columns(["p5_rate_bps", "handover_rate_hz"])
-    columns[standings.LEVERS_HEADING] = [standings.levers(results, label) for label in order]
-    return results.table_of("", columns)
+    return results.table_of("", columns | results.lever_column())
 
 
 def main() -> None:

@@ -74,8 +74,7 @@ def rule_table(crowd: Results) -> Table:
     """The task's rules. The learners are in the other table."""
     rules = replace(crowd, records={rule: crowd.records[rule] for rule in crowd.rules})
     columns = rules.metric_columns(["reward", "sum_rate_bps", "p5_rate_bps", "handover_rate_hz"])
-    columns[standings.LEVERS_HEADING] = [standings.levers(rules, k) for k in rules.order]
-    return rules.table_of("", columns)
+    return rules.table_of("", columns | rules.lever_column())
 
 
 def under_both_matchings(section: Section, task: str) -> Results:

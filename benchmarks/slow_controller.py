@@ -56,8 +56,7 @@ def task_table(scores: Scores, cpu_minutes: dict[str, float]) -> Table:
         standings.lead_heading(scores, COUNTERS): leads(COUNTERS),
     }
     columns |= scores.metric_columns([DELAY, "dropped_share", "upt_p5_bps", "handover_rate_hz"])
-    columns[standings.LEVERS_HEADING] = [standings.levers(scores, k) for k in scores.order]
-    return scores.table_of("", columns)
+    return scores.table_of("", columns | scores.lever_column())
 
 
 def shift_table(scores: Scores) -> Table:

@@ -80,13 +80,12 @@ class Scores(Results):
             metrics += ("link_add_rate_hz", "two_link_share")
         first, *rest = dict.fromkeys([self.judged_by, *metrics])
         columns = self.track_column() | self.metric_columns([first])
-        levers = {k: columns.pop(k) for k in columns.keys() & {standings.LEVERS_HEADING}}
         columns[standings.lead_heading(self, "its track's best rule")] = leads
         title = (
             f"{self.task}: {self.episodes} test episodes, scenario hash {self.scenario_hash}, "
             "95% intervals"
         )
-        return self.table_of(title, columns | self.metric_columns(rest) | levers)
+        return self.table_of(title, columns | self.metric_columns(rest) | self.lever_column())
 
     def shift_table(self) -> Table:
         """Each entry against the best rule of its track, on each further scenario."""

@@ -146,11 +146,8 @@ def _columns(
     """Where the time, the factor and any date are. If no title tells, the time comes first."""
     found = {name: i for name, i in naming.locate(header, where).items() if i is not None}
     free = [i for i, title in enumerate(header) if title.strip() and i not in found.values()]
-    free = (
-        [i for i in free if not _is_text(rows, i) or _names_time(header[i])]
-        if len(header) > 2
-        else free
-    )
+    if len(header) > 2:
+        free = [i for i in free if not _is_text(rows, i) or _names_time(header[i])]
     times = [i for i in free if _names_time(header[i])]
     dates = [i for i in times if field_of(header[i], ("date",))]
     if dates and len(times) + ("time_s" in found) > 1 and "date" not in naming.titles:

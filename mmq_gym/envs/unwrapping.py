@@ -70,6 +70,11 @@ def unknown_wrappers(env: Any) -> list[str]:
     ]
 
 
+def is_from(library: str, model: Any) -> bool:
+    """Whether `model` is of a class of this library, or of a subclass. Nothing is imported."""
+    return any(base.__module__.startswith(f"{library}.") for base in type(model).__mro__)
+
+
 def normalizes(layer: Any) -> bool:
     """Whether this layer is an SB3 VecNormalize that scales observations."""
     return bool(getattr(layer, "__dict__", {}).get("norm_obs"))

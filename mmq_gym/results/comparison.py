@@ -90,7 +90,7 @@ class Comparison(Estimates):
         title = f"{title}: {size}, {self.episodes} episodes, 95% intervals"
         shown = {name: tuple(filter(self.is_telling, keys)) for name, keys in groups.items()}
         return [
-            self.table_of(title, first | self.track_column()),
+            self.table_of(title, first | self.track_column() | self.lever_column()),
             *(self.table_of(*each) for each in second),
             *(self.metric_table(name, keys) for name, keys in shown.items() if keys),
         ]
@@ -110,17 +110,20 @@ class Comparison(Estimates):
         }
 
     def track_column(self) -> Columns:
-        """Each policy's track, and on the quota track what each of its levers did."""
+        """Each policy's track, and its rank there."""
         rivals = standings.rivals(self)
         cells = [
             "not ranked" if track == MARK else f"{track} {rivals[track].index(label) + 1}"
             for track, labels in standings.ranked(self).items()
             for label in labels
         ]
-        columns = {"track and rank": cells} if self.tracks else {}
-        if self.is_telling(LEVER_METRICS[0]):
-            columns[standings.LEVERS_HEADING] = [standings.levers(self, k) for k in self.order]
-        return columns
+        return {"track and rank": cells} if self.tracks else {}
+
+    def lever_column(self) -> Columns:
+        """On the quota track, what each of a policy's levers did."""
+        if not self.is_telling(LEVER_METRICS[0]):
+            return {}
+        return {standings.LEVERS_HEADING: [standings.levers(self, k) for k in self.order]}
 
     @property
     def _other(self) -> str:

@@ -38,7 +38,7 @@ else:  # `add` works without
 
 _NORMALIZER = "-vecnormalize.pkl"
 _OF_THE_ENVS = ("_last_obs", "_last_original_obs", "_last_episode_starts", "ep_info_buffer")
-# Wrappers are checked in so many steps, at the start and before each validation.
+# Wrappers are checked in so many steps at the start, and in one before each validation.
 _CHECKED_STEPS = 3
 
 

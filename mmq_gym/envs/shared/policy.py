@@ -11,7 +11,7 @@ from mmq_gym.common.arrays import Array
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.shared.users import UserView
 from mmq_gym.envs.shared.views import View
-from mmq_gym.envs.unwrapping import layers, normalizes, preference_of
+from mmq_gym.envs.unwrapping import is_from, layers, normalizes, preference_of
 from mmq_gym.results.curves import Curve
 
 # Inputs that are -1, 0 or 1, unless something has scaled them.
@@ -59,7 +59,7 @@ class SharedPolicy:
                 episode_start = np.repeat(episode_start, members // np.size(episode_start))
             options = {"state": state, "episode_start": episode_start}
             options["deterministic"] = deterministic
-            if isinstance(self.view, UserView):
+            if "action_masks" in self._takes and isinstance(self.view, UserView):
                 options["action_masks"] = self.view.masks(seen)
             taken = {name: value for name, value in options.items() if name in self._takes}
             choices, state = self.model.predict(inputs, **taken)
@@ -142,8 +142,7 @@ def _check_model(view: View, model: Any) -> None:
             f"the model is {model!r:.60}; as_policy takes an object with SB3's predict, such as "
             "PPO.load(path), or a function of one station's or UE's observation"
         )
-    is_module = any(base.__module__.startswith("torch.") for base in type(model).__mro__)
-    if is_module and not hasattr(model, "predict"):
+    if is_from("torch", model) and not hasattr(model, "predict"):
         raise InputError(
             "a torch module takes tensors, and the env gives NumPy arrays; pass a function of one "
             "station's or UE's row, such as lambda x: module(torch.as_tensor(x)).detach().numpy()"

@@ -10,6 +10,7 @@ from mmq_gym.common.errors import InputError
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.shared.views import INPUT_LIMIT
 from mmq_gym.envs.simulator import Simulator
+from mmq_gym.envs.unwrapping import is_from
 from mmq_gym.scenarios.control import control_changes
 
 _SHARE_IT = (
@@ -32,11 +33,6 @@ _FOR_ALL_UES = (
     "a policy answers for the whole network at once, so call yours for each UE inside it, as "
     f"examples/own_rule.py does, or {_SHARE_IT}"
 )
-
-
-def is_from(library: str, model: Any) -> bool:
-    """Whether `model` is of a class of this library, or of a subclass. Nothing is imported."""
-    return any(base.__module__.startswith(f"{library}.") for base in type(model).__mro__)
 
 
 def refuse_one_members_model(model: Any) -> None:

@@ -15,13 +15,14 @@ from mmq_gym.envs.simulator import Simulator
 from mmq_gym.envs.unwrapping import (
     changers,
     innermost,
+    is_from,
     layers,
     normalizes,
     preference_of,
     spaces_of,
     unknown_wrappers,
 )
-from mmq_gym.evaluation.policies.advice import ONE_LEVER, is_from, refuse_one_members_model
+from mmq_gym.evaluation.policies.advice import ONE_LEVER, refuse_one_members_model
 
 _WRAP_IT = "pass mmq_gym.Wrapped(model, wrap), where wrap(env) adds the wrappers of its training"
 _NORMALIZE_IT = (

@@ -8,7 +8,8 @@ from mmq_gym.baselines.axes import axes_of, default_point, options_at
 from mmq_gym.common.errors import InputError, warn
 from mmq_gym.envs.policy import Policy
 from mmq_gym.envs.shared.policy import SharedPolicy
-from mmq_gym.evaluation.policies.advice import FOR_TORCH, check_function, is_from
+from mmq_gym.envs.unwrapping import is_from
+from mmq_gym.evaluation.policies.advice import FOR_TORCH, check_function
 from mmq_gym.evaluation.policies.entrants import Entrant
 from mmq_gym.evaluation.policies.episodes import as_played
 from mmq_gym.evaluation.policies.policy_objects import made_for
